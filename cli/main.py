@@ -1,0 +1,76 @@
+"""The `maxgossip` command."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from maxgossip.cli.options import describe_usage_error
+from maxgossip.protocol.text import printable
+
+COMMANDS = (
+    "demo",
+    "agent",
+    "coordinator",
+    "keygen",
+    "status",
+    "set",
+    "report",
+    "simulate",
+    "reproduce",
+    "campaign",
+    "bench",
+)
+
+
+class _LazyGroup(click.Group):
+    """Imports only the command that runs, which keeps an agent small and quick to start."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"maxgossip.cli.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="maxgossip", prog_name="maxgossip")
+def group() -> None:
+    """Every agent knows the largest number held by an agent that is still there.
+
+    Every option is also an environment variable: --key-file is MAXGOSSIP_KEY_FILE.
+    Times are seconds.
+
+    \b
+    Example:
+      maxgossip demo
+    """
+
+
+def main() -> None:
+    try:
+        sys.exit(group.main(prog_name="maxgossip", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.UsageError as error:
+        _fail(describe_usage_error(error), 2)
+    except click.ClickException as error:
+        _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        sys.exit(130)
+    except BrokenPipeError:
+        # Python flushes standard output once more on the way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        _fail(str(error), 1)
+
+
+def _fail(message: str, code: int) -> None:
+    click.echo(f"maxgossip: {printable(message)}", err=True)
+    sys.exit(code)

@@ -1,0 +1,77 @@
+"""Options that are environment variables too, and whose errors end in an example."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Option(click.Option):
+    def __init__(self, *args: Any, example: str | None = None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.example = example
+
+
+def option(flag: str, *names: str, **kwargs: Any) -> Callable[[F], F]:
+    """`click.option`, with `example=` for errors. Without one, an error shows the default."""
+    variable = "MAXGOSSIP_" + flag.removeprefix("--").upper().replace("-", "_")
+    kwargs.setdefault("show_default", True)
+    return click.option(flag, *names, cls=_Option, envvar=variable, **kwargs)
+
+
+class Parsed(click.ParamType):
+    """An option read by a function that raises ValueError with the cause."""
+
+    def __init__(self, name: str, parse: Callable[[str], object]) -> None:
+        self.name = name
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(str(value))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def number(name: str, low: float, high: float) -> Parsed:
+    """A float within bounds. `click.FloatRange` would let NaN through."""
+
+    def parse(text: str) -> float:
+        try:
+            parsed = float(text)
+        except ValueError:
+            parsed = math.nan
+        if not low <= parsed <= high:
+            raise ValueError(f"{text!r:.60} is not a number from {low:g} to {high:g}")
+        return parsed
+
+    return Parsed(name, parse)
+
+
+def bad_option(flag: str, cause: str) -> click.BadParameter:
+    """The error for an option that is wrong only in the light of others, or of the machine."""
+    ctx = click.get_current_context()
+    return click.BadParameter(cause, ctx, _find(ctx, flag))
+
+
+def describe_usage_error(error: click.UsageError) -> str:
+    """One line: the option, the cause and an example."""
+    ctx = error.ctx
+    param = getattr(error, "param", None)
+    if ctx and isinstance(error, click.BadOptionUsage):
+        param = _find(ctx, error.option_name)
+    if not isinstance(param, _Option):
+        message = " ".join(error.format_message().split())
+        return f"{message} See: {ctx.command_path if ctx else 'maxgossip'} --help"
+    flag = param.opts[0]
+    cause = " ".join(error.message.split()).rstrip(".") or "it is required"
+    example = param.example or param.to_info_dict()["default"]
+    shown = flag if param.is_flag or example is None else f"{flag} {example}"
+    return f"{flag}: {cause}. Example: {shown}"
+
+
+def _find(ctx: click.Context, flag: str) -> click.Parameter | None:
+    return next((param for param in ctx.command.params if flag in param.opts), None)

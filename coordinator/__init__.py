@@ -1,0 +1,1 @@
+"""Discovery: who is out there. The coordinator never sees a value."""

@@ -1,0 +1,1 @@
+"""Simulators, log analysis, plots, local clusters and benchmarks."""

@@ -1,0 +1,1 @@
+"""Real processes, measured side by side with Serf and kinship."""

@@ -1,0 +1,1 @@
+"""The production state machines on a virtual clock and network."""

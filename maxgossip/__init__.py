@@ -1,0 +1,1 @@
+"""Every agent knows the largest number held by an agent that is still there."""

@@ -1,0 +1,3 @@
+from maxgossip.cli.main import main
+
+main()

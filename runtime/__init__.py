@@ -1,0 +1,1 @@
+"""What agents and coordinators both need of the operating system."""
