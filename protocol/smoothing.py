@@ -2,7 +2,7 @@
 
 from maxgossip.protocol.values import Value
 
-# After this many half-lives a thousandth of the gap is left, and ỹ joins y so that it comes to rest.
+# After this many half-lives a thousandth of the gap is left, and ỹ joins y to come to rest.
 HALF_LIVES = 10
 
 

@@ -1,0 +1,93 @@
+"""What an algorithm is given, and what the agent's state machine asks of it.
+
+Values are oriented here: under `min` they are negated, so an algorithm only ever seeks a maximum.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from random import Random
+from typing import Any, NamedTuple
+
+from maxgossip.protocol.address import Address, format_address
+from maxgossip.protocol.endpoint import Endpoint
+from maxgossip.protocol.peers import Peers
+from maxgossip.protocol.settings import Settings
+from maxgossip.protocol.values import Value
+from maxgossip.protocol.wire import Form, Message
+
+
+class Acknowledge(NamedTuple):
+    """Answers a last message, whose token it echoes."""
+
+    token: int
+
+
+@dataclass(slots=True)
+class Context:
+    settings: Settings
+    endpoint: Endpoint
+    peers: Peers
+    rng: Random
+    address: Address  # where others reach this agent
+    changed: Callable[[str], None]  # call it with the reason when the estimate or holder moves
+    listed_size: int = 0
+
+    @property
+    def size(self) -> int:
+        """N, by the coordinator's count or else by the peers known."""
+        return max(self.listed_size, len(self.peers) + 1)
+
+    def send(self, message: Message, to: Address) -> None:
+        if self.settings.trace:
+            self.trace("sent", message, to)
+        self.endpoint.send(message, to)
+
+    def trace(self, direction: str, message: Message, peer: Address) -> None:
+        kind = type(message).__name__.lower()
+        self.endpoint.emit(
+            "debug", "exchange", direction=direction, message=kind, peer=format_address(peer)
+        )
+
+
+class Algorithm(ABC):
+    deadline = math.inf  # for timers other than the interval
+
+    @abstractmethod
+    def __init__(self, context: Context, x: Value) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def forms(settings: Settings) -> Iterable[Form]:
+        """Its messages, `Acknowledge` among them if it has a last message."""
+
+    @property
+    @abstractmethod
+    def y(self) -> Value: ...
+
+    @property
+    @abstractmethod
+    def holds(self) -> bool:
+        """Whether the estimate is this agent's own value."""
+
+    @abstractmethod
+    def details(self) -> dict[str, Any]:
+        """What logs show beside the estimate."""
+
+    @abstractmethod
+    def tick(self, peer: Address | None) -> None:
+        """Start this interval's exchange."""
+
+    @abstractmethod
+    def receive(self, message: Any, source: Address) -> None: ...
+
+    @abstractmethod
+    def set_value(self, x: Value) -> None: ...
+
+    @abstractmethod
+    def leave(self, token: int) -> Message | None:
+        """Its last message, if it has one. No other method that changes state is called again."""
+
+    def wake(self) -> None:  # noqa: B027
+        """Called once `deadline` has passed."""

@@ -1,0 +1,53 @@
+"""What an agent is told at start. Times are seconds."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+from maxgossip.protocol.text import check_label
+from maxgossip.protocol.threshold import Threshold, parse_threshold
+from maxgossip.protocol.values import Aggregate
+
+DEFAULT_CLUSTER = "default"
+DEFAULT_INTERVAL_S = 0.2
+DEFAULT_FAILURE_INTERVALS = 1.5
+SHORTEST_S = 0.005
+LONGEST_S = 3600.0
+MOST_COORDINATORS = 8
+MOST_NAMED_PEERS = 128
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    name: str
+    cluster: str = DEFAULT_CLUSTER
+    algorithm: str = "hybrid"
+    aggregate: Aggregate = "max"
+    interval: float = DEFAULT_INTERVAL_S
+    threshold: Threshold = "auto"
+    smoothing: float | None = None
+    failure_timeout: float | None = None
+    coordinators: tuple[str, ...] = ()
+    peers: tuple[str, ...] = ()
+    trace: bool = False  # an event for every message
+
+    def __post_init__(self) -> None:
+        checks = {"name": check_label, "cluster": check_label, "threshold": parse_threshold}
+        for name, check in checks.items():
+            try:
+                check(getattr(self, name))
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+        if self.aggregate not in get_args(Aggregate):
+            raise ValueError(f"aggregate: {self.aggregate!r} is not max or min")
+        for name in ("interval", "smoothing", "failure_timeout"):
+            seconds = getattr(self, name)
+            if seconds is not None and not SHORTEST_S <= seconds <= LONGEST_S:
+                raise ValueError(f"{name}: {seconds} is not from {SHORTEST_S} to {LONGEST_S:g} s")
+        for name, most in (("coordinators", MOST_COORDINATORS), ("peers", MOST_NAMED_PEERS)):
+            if len(getattr(self, name)) > most:
+                raise ValueError(f"{name}: more than {most} were given")
+
+    @property
+    def silence(self) -> float:
+        """The failure timeout in force."""
+        return self.failure_timeout or DEFAULT_FAILURE_INTERVALS * self.interval

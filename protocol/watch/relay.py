@@ -1,0 +1,33 @@
+"""Probing an owner for a watcher that cannot reach it."""
+
+from collections.abc import Iterator
+
+from maxgossip.protocol.address import Address
+from maxgossip.protocol.watch.table import Table
+
+MOST_ASKS = 32
+
+
+class Relay:
+    def __init__(self, table: Table, patience_s: float) -> None:
+        self.asks: dict[tuple[int, Address], float] = {}  # (owner, watcher): when it asked
+        self._table = table
+        self._patience_s = patience_s
+
+    def ask(self, id: int, watcher: Address, now: float) -> bytes | None:
+        """Where to probe. The address is from our own table, so a stranger cannot aim us."""
+        entry = self._table.others.get(id)
+        if entry is None or len(self.asks) >= MOST_ASKS:
+            return None
+        self.asks[id, watcher] = now
+        return entry.card.address
+
+    def answered(self, now: float) -> Iterator[Address]:
+        """The watchers whose owner has been heard from since they asked."""
+        for (id, watcher), asked in list(self.asks.items()):
+            entry = self._table.others.get(id)
+            if entry and entry.born > asked:
+                yield watcher
+            elif entry and now < asked + self._patience_s:
+                continue
+            del self.asks[id, watcher]

@@ -1,0 +1,103 @@
+"""The best four records that an agent knows, and its own.
+
+For one owner the later stamp wins. Age never discards a record that is held; but one older than
+the horizon is not let in, since the notice that retired it may have been forgotten.
+"""
+
+from dataclasses import dataclass
+from operator import attrgetter
+
+from maxgossip.protocol.address import pack_address, unpack_address
+from maxgossip.protocol.values import INT64_MAX
+from maxgossip.protocol.watch.messages import BEST, Card, Notice, Record
+from maxgossip.protocol.watch.retired import MICROSECONDS, Retired
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    card: Card
+    stamp: int
+    born: float  # when the owner stamped it, on this agent's clock
+
+    def stamp_at(self, now: float) -> int:
+        """The owner's clock at `now`, short by the time that the record spent in flight."""
+        return min(self.stamp + int((now - self.born) * MICROSECONDS), INT64_MAX)
+
+
+class Table:
+    def __init__(self, card: Card, now: float, news_s: float, horizon_s: float) -> None:
+        self.own = Entry(card, 0, now)
+        self.best = [self.own]
+        self.others: dict[int, Entry] = {}  # the best, but for its own
+        self.retired = Retired(news_s, horizon_s)
+        self.horizon = horizon_s * MICROSECONDS
+        self.reranked = False  # these two are for the caller to clear
+        self.news = False
+        self._epoch = now
+
+    def stamp(self, now: float) -> int:
+        """A new stamp for its own record, later than any before."""
+        own = self.own
+        own.stamp = max(own.stamp + 1, int((now - self._epoch) * MICROSECONDS))
+        return own.stamp
+
+    def records(self, now: float) -> list[Record]:
+        records = [(self.own.card, self.stamp(now), 0)]
+        for entry in self.others.values():
+            records.append((entry.card, entry.stamp, int((now - entry.born) * MICROSECONDS)))
+        return records
+
+    def merge(self, records: list[Record], sender: str, now: float) -> list[int]:
+        """Take what is newer or better. Returns the ids of those that the sender must retire."""
+        owed = []
+        for card, stamp, age in records:
+            if age > self.horizon:
+                continue
+            entry = self.others.get(card.id)
+            if entry:
+                if stamp > entry.stamp:
+                    entry.stamp, entry.born = stamp, now - age / MICROSECONDS
+                    if card != entry.card:
+                        self.revise(entry, _located(card, sender), now)
+            elif card.id in self.retired.kept and self._is_retired(card, stamp):
+                owed.append(card.id)
+            elif (len(self.best) < BEST or card > self.best[-1].card) and (
+                card.id != self.own.card.id
+            ):
+                self._admit(Entry(_located(card, sender), stamp, now - age / MICROSECONDS))
+        return owed
+
+    def revise(self, entry: Entry, card: Card, now: float) -> None:
+        if card.value < entry.card.value and entry is not self.own:
+            # It may drop out of the best now, and then only a notice can chase the old value.
+            age = int((now - entry.born) * MICROSECONDS)
+            self.retired.add(Notice(card.id, entry.stamp, age, card.value, None), now, news=True)
+        entry.card = card
+        self._rank()
+
+    def remove(self, entry: Entry) -> None:
+        del self.others[entry.card.id]
+        self._rank()
+
+    def _is_retired(self, card: Card, stamp: int) -> bool:
+        notice = self.retired.kept[card.id].notice
+        return stamp <= notice.stamp and card.value != notice.value
+
+    def _admit(self, entry: Entry) -> None:
+        if self.retired.pardon(entry.card.id):
+            self.news = True  # given up in error: others should hear of that as quickly
+        self.others[entry.card.id] = entry
+        self._rank()
+
+    def _rank(self) -> None:
+        ranked = sorted((self.own, *self.others.values()), key=attrgetter("card"), reverse=True)
+        self.best = ranked[:BEST]
+        self.others = {entry.card.id: entry for entry in self.best if entry is not self.own}
+        self.reranked = True
+
+
+def _located(card: Card, sender: str) -> Card:
+    """An owner that listens on every interface leaves its host for the receiver to fill in."""
+    if len(card.address) > 2:
+        return card
+    return card._replace(address=pack_address(unpack_address(card.address, sender)))
