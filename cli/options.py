@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 import click
 
+from maxgossip.protocol.settings import LONGEST_S, SHORTEST_S
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -22,7 +24,7 @@ def option(flag: str, *names: str, **kwargs: Any) -> Callable[[F], F]:
     return click.option(flag, *names, cls=_Option, envvar=variable, **kwargs)
 
 
-class Parsed(click.ParamType):
+class Parsed(click.ParamType):  # type: ignore[type-arg]  # generic only in newer clicks
     """An option read by a function that raises ValueError with the cause."""
 
     def __init__(self, name: str, parse: Callable[[str], object]) -> None:
@@ -49,6 +51,17 @@ def number(name: str, low: float, high: float) -> Parsed:
         return parsed
 
     return Parsed(name, parse)
+
+
+def _token(text: str) -> str:
+    token = text.strip()
+    if not (token and token.isascii() and token.isprintable()):
+        raise ValueError("it must be printable ASCII")
+    return token
+
+
+SECONDS = number("seconds", SHORTEST_S, LONGEST_S)
+TOKEN = Parsed("token", _token)
 
 
 def bad_option(flag: str, cause: str) -> click.BadParameter:

@@ -1,1 +1,11 @@
-"""Every agent knows the largest number held by an agent that is still there."""
+"""Every agent knows the largest number held by an agent that is still there.
+
+The names in `__all__` are the public API. The subpackages are internal.
+"""
+
+from maxgossip.coordinator.service import Coordinator
+from maxgossip.node.agent import Agent
+from maxgossip.node.changes import Change, Holder
+from maxgossip.protocol.endpoint import Event
+
+__all__ = ["Agent", "Change", "Coordinator", "Event", "Holder"]

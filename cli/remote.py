@@ -1,0 +1,60 @@
+"""What `status` and `set` share: whom to ask, and how to show the answer."""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import click
+
+from maxgossip.cli.options import F, Parsed, option
+from maxgossip.node.client import RequestFailed
+from maxgossip.protocol.address import parse_address
+from maxgossip.protocol.text import printable
+
+
+def remote_options(command: F) -> F:
+    command = option("--json", "as_json", is_flag=True, help="Print its status as JSON.")(command)
+    return option(
+        "--agent",
+        "address",
+        required=True,
+        type=Parsed("host:port", parse_address),
+        example="127.0.0.1:7480",
+        help="Its --http address.",
+    )(command)
+
+
+def show(ask: Callable[[], dict[str, Any]], as_json: bool) -> None:
+    try:
+        status = ask()
+    except RequestFailed as error:
+        raise click.ClickException(str(error)) from None
+    if as_json:
+        click.echo(json.dumps(status))
+        return
+    rows = _coordinator_rows(status) if "members" in status else _agent_rows(status)
+    dropped = ", ".join(f"{count} {cause}" for cause, count in status["dropped"].items())
+    traffic = f"{status['sent']} sent, {status['received']} received; dropped: {dropped or 'none'}"
+    for heading, text in (*rows, ("datagrams", traffic)):
+        click.echo(f"{heading:<13}{printable(str(text))}")
+
+
+def _agent_rows(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
+    yield "agent", f"{status['agent']} at {status['address']}"
+    yield "value", status["value"]
+    yield "estimate", f"{status['estimate']} ({status['aggregate']}, by {status['algorithm']})"
+    if status["holder"]:
+        yield "holder", f"{status['holder']} at {status['holder_address']}"
+    for each in status.get("runners_up", ()):
+        yield "runner-up", f"{each['name']} at {each['address']}, with {each['value']}"
+    size, peers = status["cluster_size"], len(status["peers"])
+    yield "cluster", f"{status['cluster']}: size {size}, live peers {peers}"
+    for name, registered in status["coordinators"].items():
+        yield "coordinator", f"{name} ({'registered' if registered else 'not registered'})"
+
+
+def _coordinator_rows(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
+    yield "coordinator", status["address"]
+    yield "cluster", f"{status['cluster']}: size {status['size']}"
+    for each in status["members"]:
+        yield "member", f"{each['name']} at {each['address']}, seen {each['last_seen']:.1f} s ago"

@@ -1,0 +1,29 @@
+"""`maxgossip set`."""
+
+import click
+
+from maxgossip.cli.options import TOKEN, Parsed, option
+from maxgossip.cli.remote import remote_options, show
+from maxgossip.node.client import put_value
+from maxgossip.protocol.address import Address
+from maxgossip.protocol.values import Value, parse_value
+
+
+@click.command("set")
+@remote_options
+@option(
+    "--value",
+    required=True,
+    type=Parsed("number", parse_value),
+    example="42",
+    help="The new value.",
+)
+@option("--http-token", type=TOKEN, example="s3cret", help="Needed from beyond loopback.")
+def command(address: Address, as_json: bool, value: Value, http_token: str | None) -> None:
+    """Change the value of a running agent.
+
+    \b
+    Example:
+      maxgossip set --agent 127.0.0.1:7480 --value 42
+    """
+    show(lambda: put_value(address, value, http_token), as_json)

@@ -1,0 +1,147 @@
+"""The coordinator's state machine, driven as an agent's is. All of its state is soft."""
+
+import hashlib
+import hmac
+from random import Random
+from typing import TYPE_CHECKING, Any
+
+from maxgossip.coordinator.members import Member, Members
+from maxgossip.protocol import discovery
+from maxgossip.protocol.address import Address, format_address, pack_address, unpack_address
+from maxgossip.protocol.discovery import SAMPLE, Challenge, Full, Listing, Register, Unregister
+from maxgossip.protocol.endpoint import STATUS_EVERY_S, Endpoint
+from maxgossip.protocol.wire import Codec
+
+if TYPE_CHECKING:
+    from maxgossip.protocol.seal import Seal
+
+MOST_MEMBERS = 50_000
+LONGEST_LEASE_S = 180.0
+COOKIE_EPOCH_S = 120.0  # a cookie is good for its own epoch and the next
+SWEEP_EVERY_S = 1.0
+
+
+class CoordinatorMachine:
+    def __init__(
+        self,
+        cluster: str,
+        address: Address,
+        host: str,
+        rng: Random,
+        secret: bytes,
+        now: float,
+        seal: "Seal | None" = None,
+        limit: int = MOST_MEMBERS,
+    ) -> None:
+        """`secret` keys the cookies; samples would give away one that was drawn from `rng`."""
+        self.cluster = cluster
+        self.address = address
+        self.limit = limit
+        self.members = Members(rng)
+        self.endpoint = Endpoint(Codec(cluster, discovery.FORMS), seal, now)
+        self.deadline = now + SWEEP_EVERY_S
+        self._secret = secret
+        self._started = now
+        self._next_status = now + STATUS_EVERY_S
+        self.endpoint.emit(
+            "info",
+            "started",
+            address=format_address(address),
+            host=host,
+            cluster=cluster,
+            limit=limit,
+            keyed=seal is not None,
+        )
+
+    def receive(self, data: bytes, source: Address, now: float) -> None:
+        message = self.endpoint.read(data, source, now)
+        if isinstance(message, Register):
+            self._register(message, source, len(data))
+        elif isinstance(message, Unregister):
+            member = self.members.get(message.address)
+            proven = self._proves(message.cookie, message.address)
+            if member and member.token == message.token and proven:
+                self._remove(member, "left")
+        elif message is not None:
+            self.endpoint.drop("unexpected", "only a coordinator sends such a message", source)
+
+    def wake(self, now: float) -> None:
+        self.endpoint.now = now
+        if now < self.deadline:
+            return
+        self.deadline = now + SWEEP_EVERY_S
+        for member in [member for member in self.members if member.expires <= now]:
+            self._remove(member, "expired")
+        if now >= self._next_status:
+            self._next_status = now + STATUS_EVERY_S
+            self.endpoint.emit("info", "status", **self.status())
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "address": format_address(self.address),
+            "cluster": self.cluster,
+            "members": len(self.members),
+            **self.endpoint.counts(),
+        }
+
+    def _register(self, request: Register, source: Address, allowance: int) -> None:
+        claimed = unpack_address(request.address, source[0])
+        if self._proves(request.cookie, pack_address(claimed)):
+            self._enrol(request, claimed)
+            return
+        challenged = [claimed]
+        if source != claimed:
+            # Behind address translation, only the datagram's source may be reachable.
+            if self._proves(request.cookie, pack_address(source)):
+                self._enrol(request, source)
+            else:
+                challenged.append(source)
+        for address in challenged:
+            cookie = self._cookie(pack_address(address))
+            data = self.endpoint.encode(Challenge(request.token, cookie, address == claimed))
+            allowance -= len(data)
+            if allowance < 0:
+                self.endpoint.drop("malformed", "a registration without its padding", source)
+                return
+            self.endpoint.transmit(data, address)
+
+    def _enrol(self, request: Register, address: Address) -> None:
+        now, packed = self.endpoint.now, pack_address(address)
+        lease = min(request.lease_ms / 1000, LONGEST_LEASE_S)
+        member = self.members.get(packed)
+        if member and member.token != request.token:
+            self._remove(member, "replaced")
+            member = None
+        if member:
+            member.refreshed, member.expires = now, now + lease
+        elif len(self.members) < self.limit:
+            member = Member(packed, request.name, request.token, now, now + lease)
+            self.members.add(member)
+            self._log("member_joined", member)
+        else:
+            self.endpoint.drop("full", f"the table holds its limit of {self.limit}", address)
+            self.endpoint.send(Full(request.token, self.limit), address)
+            return
+        peers, size = self.members.sample(SAMPLE, without=packed), len(self.members)
+        # Just after a restart the table is still filling, and absence from it means nothing.
+        complete = len(peers) == size - 1 and now - self._started > lease
+        listing = Listing(request.token, self._cookie(packed), packed, size, complete, peers)
+        self.endpoint.send(listing, address)
+
+    def _remove(self, member: Member, reason: str) -> None:
+        self.members.remove(member)
+        self._log("member_left", member, reason=reason)
+
+    def _log(self, event: str, member: Member, **fields: str) -> None:
+        address = format_address(unpack_address(member.address))
+        self.endpoint.emit(
+            "info", event, member=member.name, address=address, members=len(self.members), **fields
+        )
+
+    def _cookie(self, address: bytes, epochs_ago: int = 0) -> bytes:
+        epoch = int(self.endpoint.now // COOKIE_EPOCH_S) - epochs_ago
+        text = epoch.to_bytes(8, signed=True) + address
+        return hashlib.blake2s(text, key=self._secret, digest_size=16).digest()
+
+    def _proves(self, cookie: bytes, address: bytes) -> bool:
+        return any(hmac.compare_digest(cookie, self._cookie(address, ago)) for ago in (0, 1))

@@ -1,0 +1,81 @@
+"""The coordinator on a socket."""
+
+import os
+import socket
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from random import Random
+from time import monotonic
+from typing import Any
+
+from maxgossip.coordinator.machine import CoordinatorMachine
+from maxgossip.protocol.address import format_address, unpack_address
+from maxgossip.protocol.endpoint import Event
+from maxgossip.protocol.settings import DEFAULT_CLUSTER
+from maxgossip.protocol.text import check_label
+from maxgossip.runtime.service import Service, checked, own_address
+
+DEFAULT_BIND = "127.0.0.1:7400"
+
+
+class Coordinator(Service):
+    """Introduces agents to each other for the length of an `async with` block.
+
+    The arguments are the options of `maxgossip coordinator`. Port 0 takes a free port.
+    """
+
+    def __init__(
+        self,
+        bind: str = DEFAULT_BIND,
+        *,
+        cluster: str = DEFAULT_CLUSTER,
+        key_file: str | os.PathLike[str] | None = None,
+        http: str | None = None,
+        on_event: Callable[[Event], None] | None = None,
+    ) -> None:
+        super().__init__(key_file, http, on_event)
+        self._address = own_address("bind", bind)
+        self._cluster = checked("cluster", check_label, cluster)
+        self._running: CoordinatorMachine | None = None
+
+    @property
+    def address(self) -> str:
+        """What agents pass as `coordinator`."""
+        return format_address(self._machine.address)
+
+    def status(self) -> dict[str, Any]:
+        """What `GET /status` returns."""
+        now = monotonic()
+        members = [
+            {
+                "name": member.name,
+                "address": format_address(unpack_address(member.address)),
+                "last_seen": round(now - member.refreshed, 3),
+            }
+            for member in self._machine.members
+        ]
+        return self._machine.status() | {"size": len(members), "members": members}
+
+    @property
+    def _machine(self) -> CoordinatorMachine:
+        if self._running is None:
+            raise RuntimeError("this Coordinator has not started: use it in `async with`")
+        return self._running
+
+    async def _start(self, stack: AsyncExitStack) -> None:
+        sock = await self._bind(stack, self._address)
+        self._running = CoordinatorMachine(
+            self._cluster,
+            sock.getsockname()[:2],
+            socket.gethostname(),
+            Random(),
+            os.urandom(32),
+            monotonic(),
+            self._seal,
+        )
+        await stack.enter_async_context(self._new_driver(self._running, sock))
+        stack.callback(self._dispatch, Event("info", "stopped", {}))
+        if self._http:
+            from maxgossip.coordinator.http import routes
+
+            await self._serve(stack, routes(self.status, self._running))

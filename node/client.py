@@ -1,0 +1,49 @@
+"""Asking a running agent or coordinator over HTTP."""
+
+import json
+from http.client import HTTPConnection, HTTPException
+from typing import Any
+
+from maxgossip.protocol.address import Address, format_address
+from maxgossip.protocol.values import Value
+
+TIMEOUT_S = 5.0
+MOST_BYTES = 16 << 20
+
+
+class RequestFailed(Exception):
+    pass
+
+
+def get_status(address: Address) -> dict[str, Any]:
+    return _request(address, "GET", "/status", None, {})
+
+
+def put_value(address: Address, value: Value, token: str | None) -> dict[str, Any]:
+    headers = {"Authorization": f"Bearer {token}"} if token else {}
+    return _request(address, "PUT", "/value", json.dumps({"value": value}), headers)
+
+
+def _request(
+    address: Address, method: str, path: str, body: str | None, headers: dict[str, str]
+) -> dict[str, Any]:
+    where = format_address(address)
+    connection = HTTPConnection(*address, timeout=TIMEOUT_S)
+    try:
+        connection.request(method, path, body, headers)
+        response = connection.getresponse()
+        text = response.read(MOST_BYTES).decode(errors="replace")
+    except (OSError, HTTPException) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise RequestFailed(f"no answer from {where} ({cause}): is that its --http?") from None
+    finally:
+        connection.close()
+    if response.status not in (200, 404):
+        raise RequestFailed(f"{where} answered {response.status}: {text.strip()[:200]}")
+    try:
+        status = json.loads(text)
+    except ValueError:
+        status = None
+    if not isinstance(status, dict) or not {"cluster", "dropped"} <= status.keys():
+        raise RequestFailed(f"{where} is not a maxgossip agent")
+    return status

@@ -1,0 +1,115 @@
+"""An agent's HTTP routes."""
+
+import asyncio
+import contextlib
+import dataclasses
+import hmac
+import json
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from aiohttp import web
+from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
+
+from maxgossip.protocol.values import Value, check_value
+from maxgossip.runtime.http import application, traffic_metrics
+from maxgossip.runtime.names import is_loopback
+
+if TYPE_CHECKING:
+    from maxgossip.node.agent import Agent
+
+MOST_STREAMS = 64
+BODY_S = 5.0
+KEEPALIVE_S = 15.0
+
+
+def routes(agent: "Agent", token: str | None) -> web.Application:
+    streams = asyncio.Semaphore(MOST_STREAMS)
+
+    async def put_value(request: web.Request) -> web.Response:
+        _authorise(request, token)
+        agent.set_value(await _read_value(request))
+        return web.json_response(agent.status())
+
+    async def get_events(request: web.Request) -> web.StreamResponse:
+        if streams.locked():
+            raise web.HTTPServiceUnavailable(text=f"{MOST_STREAMS} streams are open already\n")
+        async with streams:
+            return await _stream(request, agent)
+
+    app = application(agent.status, lambda: _metrics(agent))
+    app.router.add_put("/value", put_value)
+    app.router.add_get("/events", get_events, allow_head=False)
+    return app
+
+
+def _authorise(request: web.Request, token: str | None) -> None:
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    if token and scheme.lower() == "bearer" and hmac.compare_digest(_raw(given), _raw(token)):
+        return
+    # A web page in a local browser connects from loopback too, but must send an Origin.
+    if request.remote and is_loopback(request.remote) and "Origin" not in request.headers:
+        return
+    if token:
+        text = "this needs the agent's --http-token, as a bearer token\n"
+        raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
+    raise web.HTTPForbidden(text="only loopback may set the value of an agent with no token\n")
+
+
+def _raw(text: str) -> bytes:
+    return text.strip().encode(errors="surrogateescape")
+
+
+async def _read_value(request: web.Request) -> Value:
+    try:
+        body = json.loads(await asyncio.wait_for(request.read(), BODY_S))
+        return check_value(body.get("value") if isinstance(body, dict) else body)
+    except TimeoutError:
+        raise web.HTTPRequestTimeout(text="the body did not arrive\n") from None
+    except (ValueError, RecursionError) as error:
+        text = f'the body must be a number or {{"value": number}}: {error}\n'
+        raise web.HTTPBadRequest(text=text) from None
+
+
+async def _stream(request: web.Request, agent: "Agent") -> web.StreamResponse:
+    headers = {"Content-Type": "text/event-stream", "Cache-Control": "no-store"}
+    response = web.StreamResponse(headers=headers)
+    await response.prepare(request)
+
+    async def keep_alive() -> None:
+        """Proxies cut a quiet stream, and only a write finds a reader that has vanished."""
+        with contextlib.suppress(ConnectionError):
+            while True:
+                await asyncio.sleep(KEEPALIVE_S)
+                await response.write(b":\n\n")
+
+    keeping = asyncio.create_task(keep_alive())
+    try:
+        with contextlib.suppress(ConnectionError):
+            async for change in agent.changes():
+                await response.write(f"data: {json.dumps(dataclasses.asdict(change))}\n\n".encode())
+    finally:
+        keeping.cancel()
+    return response
+
+
+def _metrics(agent: "Agent") -> Iterable[Metric]:
+    status = agent.status()
+    for name, meaning, value in (
+        ("estimate", "The cluster's maximum (or minimum) as this agent knows it.", agent.estimate),
+        ("smoothed_estimate", "The estimate after smoothing.", status.get("smoothed")),
+        ("value", "This agent's own value.", agent.value),
+        ("is_holder", "1 if the estimate is this agent's own value.", agent.is_holder),
+        ("kappa", "The counter of departures.", status.get("kappa")),
+        ("peers", "Peers that answer.", len(status["peers"])),
+        ("cluster_size", "Agents in the cluster, as far as it knows.", status["cluster_size"]),
+        ("coordinators", "Coordinators that list it.", sum(status["coordinators"].values())),
+    ):
+        if value is not None:
+            yield GaugeMetricFamily(f"maxgossip_{name}", meaning, value)
+    about = {key: status[key] for key in ("agent", "cluster", "algorithm", "aggregate")}
+    yield InfoMetricFamily("maxgossip_agent", "This agent.", about)
+    if holder := agent.holder:
+        labels = {"holder": holder.name, "address": holder.address}
+        yield InfoMetricFamily("maxgossip_holder", "Who holds the estimate.", labels)
+    yield from traffic_metrics(status)

@@ -1,0 +1,73 @@
+"""Events as log lines, by structlog."""
+
+import sys
+from datetime import UTC, datetime
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from maxgossip.protocol.endpoint import Event
+from maxgossip.protocol.text import printable
+from maxgossip.runtime.output import Output
+
+LEVELS = ("debug", "info", "warning", "error")
+
+
+def _import_structlog() -> ModuleType:
+    """structlog loads rich wherever it finds it, for tracebacks that we never draw."""
+    hidden = [name for name in ("rich",) if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]  # None fails the import
+    try:
+        import structlog
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+    return structlog
+
+
+if TYPE_CHECKING:
+    import structlog
+else:
+    structlog = _import_structlog()
+
+_JSON = structlog.processors.JSONRenderer(allow_nan=False)
+
+
+def entry(event: Event, when: datetime, **context: Any) -> dict[str, Any]:
+    timestamp = when.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    head = {"timestamp": timestamp, "level": event.level, "event": event.name}
+    return head | context | event.fields
+
+
+def json_line(event: Event, when: datetime, **context: Any) -> str:
+    return str(_JSON(None, event.level, entry(event, when, **context)))
+
+
+class Log:
+    """Writes the events that it is called with to standard output."""
+
+    def __init__(self, level: str, form: str, **context: Any) -> None:
+        self._levels = LEVELS[LEVELS.index(level) :]
+        self._context = context
+        self._console = None
+        if form == "console":
+            colors = bool(sys.stdout and sys.stdout.isatty())
+            self._console = structlog.dev.ConsoleRenderer(colors=colors, sort_keys=False)
+        # With standard output closed from the start, descriptor 1 may become our socket.
+        self._output = Output(sys.stdout.fileno() if sys.stdout else -1, self._dropped)
+
+    def __call__(self, event: Event) -> None:
+        if event.level in self._levels:
+            self._output.write(self._render(event))
+
+    def close(self) -> None:
+        self._output.close()
+
+    def _render(self, event: Event) -> str:
+        if self._console is None:
+            return json_line(event, datetime.now(UTC), **self._context)
+        fields = entry(event, datetime.now(UTC), **self._context)
+        safe = {key: printable(v) if isinstance(v, str) else v for key, v in fields.items()}
+        return self._console(None, event.level, safe)
+
+    def _dropped(self, count: int) -> str:
+        return self._render(Event("warning", "log_lines_dropped", {"count": count}))

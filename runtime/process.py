@@ -1,0 +1,58 @@
+"""What only a whole process may do: choose the loop, take signals and own standard output."""
+
+import asyncio
+import signal
+import traceback
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from maxgossip.protocol.endpoint import Event
+from maxgossip.runtime.logs import Log
+
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+
+
+def new_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()
+
+
+def run_until_stopped(
+    serve: Callable[[], Coroutine[Any, Any, None]], reload: Callable[[], None], log: Log
+) -> None:
+    """SIGTERM and SIGINT cancel `serve`, once; SIGHUP calls `reload`."""
+
+    def log_error(_loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        error = context.get("exception")
+        text = "".join(traceback.format_exception(error)) if error else context["message"]
+        log(Event("error", "internal_error", {"error": text}))
+
+    async def main() -> None:
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(log_error)
+        serving = asyncio.ensure_future(serve())
+        for number in _STOP_SIGNALS:
+            _on_signal(loop, number, lambda: serving.cancelling() or serving.cancel())
+        if hasattr(signal, "SIGHUP"):
+            _on_signal(loop, signal.SIGHUP, reload)
+        await asyncio.wait([serving])
+        if not serving.cancelled():
+            serving.result()
+
+    try:
+        with asyncio.Runner(loop_factory=new_loop) as runner:
+            runner.run(main())
+    finally:
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        log.close()
+
+
+def _on_signal(loop: asyncio.AbstractEventLoop, number: int, handle: Callable[[], object]) -> None:
+    try:
+        loop.add_signal_handler(number, handle)
+    except NotImplementedError:  # Windows
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(handle))

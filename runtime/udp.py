@@ -1,0 +1,115 @@
+"""A state machine on a UDP socket and a timer."""
+
+import asyncio
+import contextlib
+import math
+import socket
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+from maxgossip.protocol.address import Address, format_address
+from maxgossip.protocol.endpoint import Event, Machine
+
+# Datagrams for a dead host sit in the send buffer while the kernel asks for it by ARP.
+BUFFER_BYTES = 1 << 20
+TIMER_RESOLUTION_S = 0.001
+_MAPPED = "::ffff:"
+
+
+def bind_socket(address: Address) -> socket.socket:
+    """`address` is numeric. Bound to [::], the socket speaks IPv4 too."""
+    ipv6 = ":" in address[0]
+    sock = socket.socket(socket.AF_INET6 if ipv6 else socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        if ipv6:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        sock.bind(address)
+    except OSError as error:
+        sock.close()
+        raise bind_error(error, "bind", address) from None
+    sock.setblocking(False)
+    for buffer in (socket.SO_SNDBUF, socket.SO_RCVBUF):
+        with contextlib.suppress(OSError):
+            sock.setsockopt(socket.SOL_SOCKET, buffer, BUFFER_BYTES)
+    return sock
+
+
+def bind_error(error: OSError, argument: str, address: Address) -> OSError:
+    cause = f"cannot listen on {format_address(address)}: {error.strerror}"
+    return OSError(error.errno, f"{argument}: {cause}")
+
+
+class Driver(asyncio.DatagramProtocol):
+    def __init__(
+        self, machine: Machine, sock: socket.socket, on_event: Callable[[Event], None]
+    ) -> None:
+        self._machine = machine
+        self._endpoint = machine.endpoint
+        self._sock = sock
+        self._ipv6 = sock.family == socket.AF_INET6
+        self._on_event = on_event
+        self._loop = asyncio.get_running_loop()
+        self._transport: asyncio.BaseTransport | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._armed_for = math.inf
+        self._closed = asyncio.Event()
+
+    async def __aenter__(self) -> None:
+        self._transport, _ = await self._loop.create_datagram_endpoint(
+            lambda: self, sock=self._sock
+        )
+        self.flush()
+
+    async def __aexit__(self, *_: object) -> None:
+        self._armed_for = -math.inf
+        if self._timer:
+            self._timer.cancel()
+        if self._transport:
+            self._transport.close()
+            await self._closed.wait()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._closed.set()
+
+    def datagram_received(self, data: bytes, addr: Any) -> None:
+        if self._ipv6:
+            addr = (addr[0].removeprefix(_MAPPED) if "." in addr[0] else addr[0], addr[1])
+        self._machine.receive(data, addr, monotonic())
+        self.flush()
+
+    def flush(self) -> None:
+        """Carry out what the machine has asked for. Call this after every call into it."""
+        endpoint = self._endpoint
+        for data, to in endpoint.datagrams:
+            # Straight to the socket, since the transport would queue without bound.
+            try:
+                mapped = self._ipv6 and ":" not in to[0]
+                self._sock.sendto(data, (_MAPPED + to[0], to[1]) if mapped else to)
+            except OSError as error:
+                endpoint.drop("unsent", f"it could not be sent: {error.strerror}", to)
+        endpoint.datagrams.clear()
+        if (deadline := self._machine.deadline) < self._armed_for:
+            self._arm(deadline)
+        while endpoint.events:
+            try:
+                self._on_event(endpoint.events.pop(0))
+            except Exception as error:
+                # The caller's fault must not hold back later events, `left` among them.
+                self._loop.call_exception_handler(
+                    {"message": "on_event failed", "exception": error}
+                )
+
+    def _arm(self, deadline: float) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._armed_for = deadline
+        delay = max(deadline - monotonic(), TIMER_RESOLUTION_S)
+        self._timer = self._loop.call_later(delay, self._wake)
+
+    def _wake(self) -> None:
+        self._timer, self._armed_for = None, math.inf
+        try:
+            self._machine.wake(monotonic())
+        finally:
+            self.flush()
