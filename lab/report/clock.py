@@ -1,0 +1,34 @@
+"""Times are whole microseconds since 1970, so that they compare and subtract exactly."""
+
+from datetime import UTC, datetime, timedelta
+
+SECOND = 1_000_000
+NEVER = 1 << 62
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_LAST = 200_000_000_000 * SECOND  # well before the year 9999, where datetime ends
+
+
+def parse_time(text: str, *, need_zone: bool = False) -> int:
+    """Raises ValueError or TypeError. Without a zone the time is UTC, as in agents' lines."""
+    moment = datetime.fromisoformat(text)
+    if moment.tzinfo is None:
+        if need_zone:
+            raise ValueError(text)
+        moment = moment.replace(tzinfo=UTC)
+    return check_time(round(moment.timestamp() * SECOND))
+
+
+def check_time(time: int) -> int:
+    if type(time) is not int or not 0 <= time <= _LAST:
+        raise ValueError(time)
+    return time
+
+
+def iso(time: int) -> str:
+    moment = _EPOCH + timedelta(microseconds=time)
+    return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def time_of_day(time: int) -> str:
+    return iso(time)[11:23]
