@@ -1,0 +1,91 @@
+"""What must hold after every step of a simulated cluster, whatever the faults.
+
+They need every value to be held by one agent only, once.
+"""
+
+from maxgossip.lab.network.cluster import SimulatedCluster
+from maxgossip.lab.network.world import Host
+from maxgossip.protocol.agent import AgentMachine
+from maxgossip.protocol.endpoint import Machine
+from maxgossip.protocol.exchange import Exchange
+from maxgossip.protocol.peers import MOST_PEERS
+from maxgossip.protocol.values import Value
+from maxgossip.protocol.watch.algorithm import Watch
+from maxgossip.protocol.watch.messages import BEST
+from maxgossip.protocol.watch.retired import MOST_RETIRED
+from maxgossip.protocol.wire import DATAGRAM_BYTES
+
+# A pause makes a sealed datagram stale, and an address can pass to a new run.
+_HARMLESS_DROPS = {"stale", "unexpected"}
+_MOST_STEPS_AT_ONCE = 10_000
+
+
+class Violation(Exception):
+    pass
+
+
+def require(holds: object, rule: str) -> None:
+    if not holds:
+        raise Violation(rule)
+
+
+class Invariants:
+    def __init__(self, cluster: SimulatedCluster) -> None:
+        self._cluster = cluster
+        self._levels: dict[Value, int] = {}  # the highest κ at which its owner held each value
+        self._kappas: dict[Exchange, int] = {}
+        self._owners: dict[Value, str] = {}
+        self._now = -1.0
+        self._steps_at_once = 0
+        cluster.world.after_step = self.check
+
+    def check(self, host: Host[Machine]) -> None:
+        world, machine = self._cluster.world, host.machine
+        self._steps_at_once = self._steps_at_once + 1 if world.now == self._now else 0
+        self._now = world.now
+        require(self._steps_at_once < _MOST_STEPS_AT_ONCE, "time moves on")
+        require(world.largest <= DATAGRAM_BYTES, "no datagram is oversized")
+        require(machine.endpoint.dropped.keys() <= _HARMLESS_DROPS, "what is sent can be read")
+        if isinstance(machine, AgentMachine):
+            most = MOST_PEERS + len(machine.settings.peers)
+            require(max(len(machine.peers), machine.peers.silent) <= most, "peers are bounded")
+            if isinstance(machine.algorithm, Exchange):
+                self._check_exchange(machine.algorithm)
+                if machine.settings.algorithm != "timeout":
+                    self._check_lemma_1()
+            elif isinstance(machine.algorithm, Watch):
+                self._check_watch(machine.algorithm)
+
+    def _check_exchange(self, agent: Exchange) -> None:
+        kappa, y, _ = agent.state
+        self._levels[agent.x] = kappa
+        require(kappa >= self._kappas.get(agent, 0), "κ never falls")
+        self._kappas[agent] = kappa
+        require(y >= agent.x, "no estimate is below its agent's own value")
+        require(y in self._levels, "every estimate was some agent's value")
+        require(kappa <= self._levels[y], "a value enters a κ level only through its owner")
+
+    def _check_lemma_1(self) -> None:
+        cluster = self._cluster
+        if cluster.leaving or cluster.unannounced:
+            return
+        states = [
+            agent.machine.algorithm.state
+            for agent in cluster.agents
+            if isinstance(agent.machine.algorithm, Exchange)
+        ]
+        # A value that its owner has raised since may linger, but never above the maximum.
+        highest = max(states, default=None)
+        require(not highest or highest.y <= cluster.score.maximum, "Lemma 1")
+
+    def _check_watch(self, agent: Watch) -> None:
+        table = agent.table
+        self._owners[table.own.card.value] = table.own.card.name
+        require(agent.y >= table.own.card.value, "no estimate is below its agent's own value")
+        for entry in table.best:
+            require(
+                self._owners.get(entry.card.value) == entry.card.name, "records name their owner"
+            )
+        require(len(table.best) <= BEST, "records are bounded")
+        require(len(table.retired.kept) <= MOST_RETIRED, "notices are bounded")
+        require(agent.watcher.suspicions.keys() <= table.others.keys(), "suspects are on record")
