@@ -1,0 +1,76 @@
+"""`maxgossip demo`"""
+
+from contextlib import nullcontext
+from pathlib import Path
+from random import Random
+
+import click
+
+from maxgossip.cli.options import bad_option, number, option
+
+
+@click.command("demo")
+@option("--agents", type=click.IntRange(3, 200), default=10, help="How many agents to start.")
+@option(
+    "--algorithm",
+    type=click.Choice(["hybrid", "counter", "timeout", "watch"]),
+    default="hybrid",
+    help="What the agents run. counter does not recover from the kill.",
+)
+@option(
+    "--interval",
+    type=number("seconds", 0.01, 60),
+    default=0.2,
+    help="Time between an agent's exchanges.",
+)
+@option("--churn", is_flag=True, help="Go on stopping, killing and starting agents at random.")
+@option(
+    "--duration",
+    type=number("seconds", 0, 10**7),
+    example="60",
+    help="Keep the cluster up at least this long.  [default: 30 with --churn]",
+)
+@option("--seed", type=int, example="1", help="Repeat the values and events of an earlier run.")
+@option(
+    "--log-file",
+    type=click.Path(dir_okay=False, path_type=Path),
+    example="demo.log",
+    help="Save every process's log, for `maxgossip report`.",
+)
+def command(
+    agents: int,
+    algorithm: str,
+    interval: float,
+    churn: bool,
+    duration: float | None,
+    seed: int | None,
+    log_file: Path | None,
+) -> None:
+    """Watch a cluster of real agents recover, with no Docker.
+
+    Starts a coordinator and agents on loopback, stops the holder of the maximum, kills the next
+    one and starts a higher one. Exits 1 if the cluster does not converge.
+
+    \b
+    Examples:
+      maxgossip demo
+      maxgossip demo --algorithm watch --agents 25 --churn --log-file demo.log
+    """
+    from maxgossip.lab.cluster import ClusterError, run_until_signal
+    from maxgossip.lab.demo import Demo
+    from maxgossip.lab.demo_view import show
+
+    try:
+        opened = log_file.open("w", encoding="utf-8") if log_file else nullcontext()
+    except OSError as error:
+        raise bad_option("--log-file", f"cannot write {log_file}: {error.strerror}") from None
+    if seed is None:
+        seed = Random().randrange(10**6)
+    with opened as log:
+        demo = Demo(algorithm, agents, interval, seed, log)
+        try:
+            failure = run_until_signal(show(demo, churn, duration))
+        except ClusterError as error:
+            failure = str(error)
+    if failure:
+        raise click.ClickException(failure)
