@@ -1,0 +1,80 @@
+"""What a benchmark measured, in the shape of its JSON file. Times are seconds."""
+
+from typing import Literal, NotRequired, TypedDict
+
+ROWS = ("kill", "stop", "arrival", "bystander", "rest", "loss", "pause")
+
+
+class Trial(TypedDict):
+    """One event, followed until every agent first held the true maximum and then a while more."""
+
+    seconds: float | None  # None: not within `waited`
+    waited: float
+    first_move: float | None  # when an agent that was already there first changed its estimate
+    moved: int  # how many of those did
+    dipped: int  # how many fell below the new true maximum
+    loading: NotRequired[float]  # an arrival's time from launch to first line
+
+
+class Traffic(TypedDict):
+    """Rates are an interval's. Totals are shared out among agents, a coordinator's part too."""
+
+    packets: float
+    bytes: float
+    busiest_packets: float  # received
+    holder_packets: float  # received
+    largest_datagram: int
+
+
+class Usage(TypedDict):
+    rss_mib: float  # the median agent's
+    coordinator_rss_mib: float
+    cpu_ms: float  # an agent an interval, with its share of the coordinator's
+
+
+class Loss(TypedDict):
+    false_drops: int
+    agent_intervals: float
+    share_lost: float  # as counted
+
+
+class PauseTrial(TypedDict):
+    seconds: float
+    sat_out: bool
+
+
+class Pause(TypedDict):
+    longest: float | None  # None: no length tried was sat out every time
+    unbounded: bool  # a kill was never noticed either
+    trials: list[PauseTrial]
+
+
+class Run(TypedDict, total=False):
+    """One system at one size. A row that was not measured is absent."""
+
+    system: str
+    version: str
+    settings: dict[str, object]
+    agents: int
+    kill: list[Trial]
+    stop: list[Trial]
+    arrival: list[Trial]
+    bystander: dict[Literal["stop", "kill"], Trial]
+    traffic: Traffic
+    usage: Usage
+    loss: dict[str, Loss]  # by percent
+    pause: Pause
+    error: str
+    took: float
+
+
+class Results(TypedDict):
+    date: str
+    machine: str
+    interval: float
+    trials: int
+    window: int
+    seed: int
+    complete: bool
+    missing: list[str]
+    runs: list[Run]

@@ -1,0 +1,72 @@
+"""The comparison as Markdown, which reads in a terminal and pastes into a page."""
+
+import io
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from maxgossip.lab.bench.results import Results
+from maxgossip.lab.bench.rows import Row, rows, sizes, systems_at
+from maxgossip.lab.bench.systems import PEERS
+from maxgossip.protocol.text import printable
+
+_METHOD = """\
+- `*` marks the best in a row, and `!` an algorithm of ours that a peer beats there.
+- Times run from the signal or launch until every agent has logged the true maximum.
+  `> N` was given up after N s, and not tried again if no estimate moved.
+- A dip is an estimate falling below the new true maximum. A false drop is one agent giving up
+  the value of a live holder.
+- Traffic and CPU are at rest, and include the coordinator's. Bytes include IP headers. The
+  busiest agent's and the holder's packets are those received.
+- The pause is the longest tried that never moved an estimate; it begins just under the earliest
+  that a kill was noticed. Longer is better here, and lower in every other row."""
+
+
+def markdown(results: Results) -> str:
+    parts = [
+        f"Interval {results['interval']:g} s, {results['trials']} trials, {results['window']} "
+        f"intervals at rest and at each loss rate, seed {results['seed']}.\n{results['machine']}."
+    ]
+    for size in sizes(results):
+        if measured := rows(results, size):
+            parts.append(_table(size, systems_at(results, size), measured))
+    if len(parts) > 1:
+        parts.append(_METHOD)
+    if notes := [*_peer_settings(results), *gaps(results)]:
+        parts.append("\n".join(f"- {note}" for note in notes))
+    return "\n\n".join(parts) + "\n"
+
+
+def gaps(results: Results) -> list[str]:
+    """Why something is not in the table."""
+    failures = [
+        f"{run['system']} with {run['agents']} agents failed: {printable(run['error'])}"
+        for run in results["runs"]
+        if "error" in run
+    ]
+    cut_short = ["The run was cut short, so the last system may have fewer trials."]
+    return [*results["missing"], *failures, *([] if results["complete"] else cut_short)]
+
+
+def _peer_settings(results: Results) -> list[str]:
+    peers = {run["system"]: run for run in results["runs"] if run["system"] in PEERS}
+    return [
+        f"{system} ({printable(run['version'])}): "
+        + ", ".join(f"{name}={value}" for name, value in run["settings"].items())
+        for system, run in peers.items()
+    ]
+
+
+def _table(size: int, systems: list[str], measured: list[Row]) -> str:
+    table = Table(f"{size} agents", box=box.MARKDOWN)
+    for system in systems:
+        table.add_column(system, justify="right")
+    for row in measured:
+        marks = dict.fromkeys(row.best(), " *") | dict.fromkeys(row.losers(), " !")
+        texts = {system: cell.text + marks.get(system, "  ") for system, cell in row.cells.items()}
+        # A no-break space, or rich would trim the padding that keeps the digits in line.
+        table.add_row(row.label, *(texts.get(s, "-  ").replace(" ", "\xa0") for s in systems))
+    text = io.StringIO()
+    Console(file=text, width=250, markup=False, color_system=None).print(table)
+    return text.getvalue().replace("\xa0", " ").strip()

@@ -1,0 +1,204 @@
+"""The experiments. They know a cluster only by its estimates, so every system gets the same."""
+
+import statistics
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from random import Random
+from typing import Literal
+
+from maxgossip.lab.bench.network import Namespace
+from maxgossip.lab.bench.results import Loss, Pause, PauseTrial, Traffic, Trial, Usage
+from maxgossip.lab.cluster import BaseCluster, Change, ClusterError, Process
+
+# In intervals.
+PATIENCE = 70
+WARM_UP = 4
+BYSTANDER_WATCH = 6
+AFTER_PAUSE = 3
+
+# A peer that missed a join learns of it only at its next full sync, whatever the interval.
+FULL_SYNC_SECONDS = 180.0
+
+PAUSE_CONFIRMATIONS = 2
+PAUSE_LENGTHS = 8
+PAUSE_FIRST_SHARE = 0.9
+PAUSE_STEP = 0.8
+
+MIB = 2**20
+
+
+class Trials:
+    """Each experiment begins with `size` agents at rest, and at a random phase of their timers."""
+
+    def __init__(self, cluster: BaseCluster, size: int, interval: float, rng: Random) -> None:
+        self._cluster = cluster
+        self._size = size
+        self._interval = interval
+        self._rng = rng
+        self._highest = 100_000
+        self._values = rng.sample(range(self._highest), size)
+
+    async def form(self) -> None:
+        await self._cluster.start_all(self._values)
+        await self._come_to_rest()
+        await self._wait(WARM_UP)
+
+    async def departure(self, action: Literal["stop", "kill"]) -> Trial:
+        await self._ready()
+        return await self._remove(action, self._cluster.holder, watch=1)
+
+    async def bystander(self, action: Literal["stop", "kill"]) -> Trial:
+        """The runner-up departs: of all agents but the holder, the likeliest to be missed."""
+        await self._ready()
+        return await self._remove(action, self._cluster.ranked()[1], watch=BYSTANDER_WATCH)
+
+    async def arrival(self) -> Trial:
+        """A higher agent fills the place of the last to depart."""
+        await self._ready(vacancies=1)
+        with self._changes() as changes:
+            agent = await self._start_higher()
+            trial = await self._follow(agent.launched_at, changes, watch=1)
+        assert agent.first_line_at
+        trial["loading"] = agent.first_line_at - agent.launched_at
+        return trial
+
+    async def rest(self, intervals: int, net: Namespace | None) -> tuple[Usage, Traffic | None]:
+        import psutil
+
+        await self._ready()
+        agents = [psutil.Process(agent.pid) for agent in self._cluster.agents]
+        coordinators = [psutil.Process(other.pid) for other in self._cluster.coordinators]
+
+        def cpu_seconds() -> float:
+            return sum(sum(process.cpu_times()[:2]) for process in agents + coordinators)
+
+        if net:
+            await net.reset_counts()
+        began, cpu_before = time.monotonic(), cpu_seconds()
+        await self._wait(intervals)
+        cpu = cpu_seconds() - cpu_before
+        counts = await net.traffic() if net else None
+        watched = (time.monotonic() - began) / self._interval
+        usage = Usage(
+            rss_mib=statistics.median(process.memory_info().rss for process in agents) / MIB,
+            coordinator_rss_mib=sum(process.memory_info().rss for process in coordinators) / MIB,
+            cpu_ms=1000 * cpu / watched / self._size,
+        )
+        if counts is None:
+            return usage, None
+        received = [counts.received.get(_host(agent), 0) for agent in self._cluster.ranked()]
+        return usage, Traffic(
+            packets=counts.packets / watched / self._size,
+            bytes=counts.ip_bytes / watched / self._size,
+            busiest_packets=max(received) / watched,
+            holder_packets=received[0] / watched,
+            largest_datagram=counts.largest_datagram,
+        )
+
+    async def loss(self, percent: int, intervals: int, net: Namespace) -> Loss:
+        """A false drop is one agent giving up the maximum while its holder lives."""
+        await self._ready()
+        await net.set_loss(percent)
+        await net.reset_counts()
+        with self._changes() as changes:
+            await self._wait(intervals)
+        counts = await net.traffic()
+        await net.set_loss(0)
+        return Loss(
+            false_drops=sum(change.previous == change.maximum for change in changes),
+            agent_intervals=self._size * intervals,
+            share_lost=counts.lost / max(counts.packets, 1),
+        )
+
+    async def longest_pause(self, kills: list[Trial], intervals: int) -> Pause:
+        """Begin just under the earliest that a kill was noticed, and shorten until it holds."""
+        noticed = [trial["first_move"] for trial in kills if trial["first_move"] is not None]
+        seconds = PAUSE_FIRST_SHARE * min(noticed) if noticed else intervals * self._interval
+        tried: list[PauseTrial] = []
+        for length in range(PAUSE_LENGTHS):
+            for _ in range(PAUSE_CONFIRMATIONS if noticed else 1):
+                tried.append(PauseTrial(seconds=seconds, sat_out=await self._sits_out(seconds)))
+                if not tried[-1]["sat_out"]:
+                    break
+            else:
+                return Pause(longest=seconds, unbounded=not noticed and not length, trials=tried)
+            seconds *= PAUSE_STEP
+        return Pause(longest=None, unbounded=False, trials=tried)
+
+    async def _sits_out(self, seconds: float) -> bool:
+        await self._ready()
+        holder = self._cluster.holder
+        with self._changes() as changes:
+            self._cluster.pause(holder)
+            await self._cluster.run_for(seconds)
+            self._cluster.resume(holder)
+            # A suspicion that began during the pause may still ripen after it.
+            await self._wait(AFTER_PAUSE)
+        return not changes
+
+    async def _remove(self, action: Literal["stop", "kill"], agent: Process, watch: int) -> Trial:
+        depart = self._cluster.stop if action == "stop" else self._cluster.kill
+        with self._changes() as changes:
+            return await self._follow(depart(agent), changes, watch)
+
+    async def _follow(self, at: float, changes: list[Change], watch: int) -> Trial:
+        patience = PATIENCE * self._interval
+        seconds = None
+        with suppress(TimeoutError):
+            seconds = await self._cluster.converged(patience) - at
+            await self._wait(watch)
+            await self._cluster.wait_for(self._cluster.at_rest, patience)
+        moves = [change for change in changes if change.agent.launched_at < at]
+        return Trial(
+            seconds=seconds,
+            waited=patience,
+            first_move=moves[0].at - at if moves else None,
+            moved=len({change.agent for change in moves}),
+            dipped=len({change.agent for change in moves if change.dipped}),
+        )
+
+    async def _ready(self, vacancies: int = 0) -> None:
+        cluster, size = self._cluster, self._size - vacancies
+        before = list(cluster.agents)
+        if any((agent.estimate or 0) > cluster.maximum for agent in cluster.agents):
+            await self._start_higher()  # buries a dead maximum that would otherwise stay
+            await self._come_to_rest()
+        while len(cluster.agents) > size:
+            cluster.stop(cluster.ranked()[-1])
+        while len(cluster.agents) < size:
+            await cluster.start(self._lower_value())
+        if cluster.agents != before:
+            await self._come_to_rest()
+            await self._wait(1)
+        await self._wait(self._rng.random())
+        await self._come_to_rest()
+
+    async def _start_higher(self) -> Process:
+        self._highest += 1
+        return await self._cluster.start(self._highest)
+
+    def _lower_value(self) -> int:
+        """Below all so far, so that it ties with none."""
+        self._values.append(min(self._values) - 1)
+        return self._values[-1]
+
+    async def _come_to_rest(self) -> None:
+        patience = max(FULL_SYNC_SECONDS, PATIENCE * self._interval)
+        try:
+            await self._cluster.wait_for(self._cluster.at_rest, patience)
+        except TimeoutError as error:
+            raise ClusterError(f"the cluster did not come to rest: {error}") from None
+
+    async def _wait(self, intervals: float) -> None:
+        await self._cluster.run_for(intervals * self._interval)
+
+    @contextmanager
+    def _changes(self) -> Iterator[list[Change]]:
+        changes: list[Change] = []
+        with self._cluster.listening(changes.append):
+            yield changes
+
+
+def _host(agent: Process) -> str:
+    return agent.address.rpartition(":")[0]

@@ -1,0 +1,79 @@
+import json
+
+import pytest
+
+from maxgossip.lab.bench import output
+from maxgossip.lab.bench.rows import PAUSE, rows
+from maxgossip.lab.bench.table import markdown
+
+
+def kills(*times, dipped=0):
+    return [{"seconds": time, "waited": 70, "dipped": dipped} for time in times]
+
+
+def results(**by_system):
+    runs = [
+        {"system": system, "agents": 5, "version": "1", "settings": {}, **measured}
+        for system, measured in by_system.items()
+    ]
+    settings = {"interval": 1, "trials": 3, "window": 20, "seed": 1, "machine": "a $\\machine$"}
+    return {**settings, "complete": True, "missing": [], "runs": runs}
+
+
+def row(label, **by_system):
+    return next(row for row in rows(results(**by_system), 5) if row.label == label)
+
+
+def test_a_trial_that_never_ended_counts_as_the_slowest():
+    watch = {"kill": kills(1, None, 2)}
+    assert row("holder killed, median s", watch=watch).cells["watch"].text == "2.00"
+    assert row("holder killed, worst s", watch=watch).cells["watch"].text == "> 70"
+
+
+def test_the_table_marks_a_lost_row_as_well_as_a_won_one():
+    table = markdown(
+        results(
+            counter={"kill": kills(None)},
+            watch={"kill": kills(2, 2, 12)},
+            serf={"kill": kills(8, 9, 10)},
+        )
+    )
+    cells = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()]
+    assert ["holder killed, median s", "> 70 !", "2.00 *", "9.00"] in cells
+    assert ["holder killed, worst s", "> 70 !", "12.00 !", "10.00 *"] in cells
+    assert ["trials with a dip", "0 of 1", "0 of 3", "0 of 3"] in cells
+
+
+def test_a_longer_pause_is_better():
+    def pause(longest):
+        return {"pause": {"longest": longest, "unbounded": False, "trials": []}}
+
+    found = row(PAUSE, watch=pause(1.2), hybrid=pause(12), serf=pause(5))
+    assert (found.best(), found.losers()) == (["hybrid"], ["watch"])
+
+
+def test_no_row_is_won_by_a_digit_that_is_not_shown():
+    found = row("holder killed, worst s", watch={"kill": kills(2.001)}, serf={"kill": kills(2.002)})
+    assert found.best() == []
+
+
+def test_a_failed_system_is_named_and_the_rest_is_still_drawn(tmp_path):
+    output.save(results(watch={"kill": kills(2, None)}, serf={"error": "$\\x$ \x1b[2J"}), tmp_path)
+    table = output.draw(tmp_path)
+    assert "serf with 5 agents failed: $\\x$ \\x1b[2J" in table
+    assert (tmp_path / "bench.md").read_text() == table
+    assert (tmp_path / "bench-5.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_earlier_results_are_never_overwritten(tmp_path):
+    output.save(results(), tmp_path)
+    with pytest.raises(ValueError, match="already holds"):
+        output.prepare(tmp_path)
+    assert json.loads((tmp_path / "bench.json").read_text()) == results()
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"runs": 3}'])
+def test_a_foreign_file_is_refused_by_name(tmp_path, text):
+    (tmp_path / "bench.json").write_text(text)
+    with pytest.raises(ValueError, match=r"bench\.json.* is not what"):
+        output.draw(tmp_path)
