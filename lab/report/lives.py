@@ -11,9 +11,10 @@ from typing import NamedTuple
 from maxgossip.lab.report.clock import NEVER, SECOND
 from maxgossip.lab.report.errors import ReportError
 from maxgossip.lab.report.log import Evidence, Identity, Line, Log
+from maxgossip.protocol.endpoint import STATUS_EVERY_S
 from maxgossip.protocol.values import Value
 
-STATUS_PERIOD = 10 * SECOND
+STATUS_PERIOD = round(STATUS_EVERY_S * SECOND)
 DEFAULT_INTERVAL = 0.2
 
 _time = attrgetter("time")

@@ -127,7 +127,7 @@ def row(report: Report, burst: list[Event]) -> Row:
     time, wait = time_of_day(event.earliest), _wait(event.wait)
     if len(burst) > 1:
         best = max((e.value for e in burst if e.value is not None), default=None)
-        what = "arrivals, until then" if event.kind == "arrival" else "departures, announced"
+        what = "arrivals (the last one)" if event.kind == "arrival" else "departures (the last one)"
         return Row(time, what, f"{len(burst):,} agents", f"best {number(report, best)}", wait)
     if event.latest == NEVER:
         time = f"after {time}"
