@@ -1,0 +1,69 @@
+"""What to simulate, and the defaults that follow from the number of agents."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from maxgossip.lab.model.graphs import SHAPES
+from maxgossip.protocol.rules import RULES, Rules
+from maxgossip.protocol.state import Tie
+from maxgossip.protocol.threshold import Threshold, threshold_at
+
+Span = float | Literal["auto"]
+
+# A replacement is itself two steps.
+MIN_CHURN = 2
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """Times are steps."""
+
+    algorithm: str = "hybrid"
+    agents: int = 25
+    threshold: Threshold = "auto"
+    tie: Tie = "min"
+    graph: str = "complete"
+    smoothing: Span | None = None
+    churn: Span | None = None
+    silent_share: float = 0
+    duration: float | None = None
+    max_steps: int | None = None
+    runs: int | None = None
+    seed: int = 1
+
+    @property
+    def rules(self) -> Rules:
+        return RULES[self.algorithm]
+
+    @property
+    def top_value(self) -> int:
+        """The paper's 1000, unless distinct values need more room."""
+        return max(1000, 10 * self.agents)
+
+    @property
+    def warm_up(self) -> int:
+        """The paper's 200 steps for 25 agents, in proportion."""
+        return 8 * self.agents
+
+    @property
+    def half_life(self) -> float | None:
+        """By default four exchanges of an agent, about as long as a reset takes to mend."""
+        return 2 * self.agents if self.smoothing == "auto" else self.smoothing
+
+    @property
+    def churn_gap(self) -> float | None:
+        """The mean time from one replacement to the next."""
+        return 10 * self.agents if self.churn == "auto" else self.churn
+
+    @property
+    def bound(self) -> int:
+        """How long to wait for agreement: several times what it takes when it comes at all."""
+        if self.max_steps is not None:
+            return self.max_steps
+        steps = 8 * SHAPES[self.graph].crossing(self.agents)
+        if self.rules.update_timer:
+            # An agent on the rim of a sparse graph talks seldom, so its estimate ages slowly.
+            slowness = 3 if self.graph == "complete" else 12
+            steps += slowness * self.agents * threshold_at(self.threshold, self.agents, 1000)
+        return min(math.ceil(steps), max(20_000_000, 200 * self.agents))
