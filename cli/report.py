@@ -7,12 +7,12 @@ import click
 
 from maxgossip.cli.options import Parsed, bad_option, option
 from maxgossip.lab.plotting import check_plot_path
-from maxgossip.lab.report.analysis import Report, analyse
+from maxgossip.lab.report.analysis import Report, report_on
 from maxgossip.lab.report.as_json import json_lines
 from maxgossip.lab.report.errors import ReportError
 from maxgossip.lab.report.page import check_page_path, save_page
 from maxgossip.lab.report.plot import save_plot
-from maxgossip.lab.report.sources import STDIN, read_log
+from maxgossip.lab.report.sources import STDIN
 
 
 @click.command()
@@ -64,7 +64,7 @@ def command(
 
             report = follow_logs(paths, cluster, use_json=use_json)
         else:
-            report = analyse(read_log(paths), cluster)
+            report = report_on(paths, cluster)
             _print(report, use_json, holder)
     except ReportError as error:
         raise click.ClickException(str(error)) from None

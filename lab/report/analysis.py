@@ -1,7 +1,8 @@
 """From a Log to everything that a report says."""
 
+import gc
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from maxgossip.lab.report.clock import NEVER, time_of_day
@@ -10,6 +11,7 @@ from maxgossip.lab.report.errors import NothingUsableError, ReportError
 from maxgossip.lab.report.events import Event, list_events
 from maxgossip.lab.report.lives import Life, lives_of
 from maxgossip.lab.report.log import Log
+from maxgossip.lab.report.sources import read_log
 from maxgossip.lab.report.timeline import CAUSES, Timeline, trace
 from maxgossip.protocol.values import Aggregate, Value, orient
 
@@ -70,6 +72,14 @@ class Report:
         return counts
 
 
+def report_on(paths: Sequence[str], cluster: str | None) -> Report:
+    gc.disable()  # a long log is millions of objects, and none of them is garbage
+    try:
+        return analyse(read_log(paths), cluster)
+    finally:
+        gc.enable()
+
+
 def analyse(log: Log, cluster: str | None = None) -> Report:
     notes = list(log.notes)
     lives = lives_of(log)
@@ -110,7 +120,11 @@ def analyse(log: Log, cluster: str | None = None) -> Report:
         complete=True,
         notes=notes,
     )
-    report.events = list_events(lives, timeline, log.end, _check_coverage(report))
+    known_from = _check_coverage(report)
+    # Whoever disagrees, or the holder, may have died since its last line.
+    wrong_until = max((life.last_seen for life in report.disagreeing), default=0)
+    wrong_until = min(wrong_until, report.holder.last_seen) if report.holder else 0
+    report.events = list_events(lives, timeline, known_from, log.end, wrong_until)
     return report
 
 
@@ -143,6 +157,8 @@ def _check_coverage(report: Report) -> int:
     """Note what the logs lack. Returns the time from which they cover every agent."""
     lives, log, notes = report.lives, report.log, report.notes
     before = len(notes)
+    if log.damaged:
+        notes.append("Damaged lines were skipped, and whatever they said is missing here.")
     known_from = max((life.born for life in lives if not life.started), default=0)
     if late := sum(not life.started for life in lives):
         cover = f", and cover all from {time_of_day(known_from)}" if known_from > log.start else ""

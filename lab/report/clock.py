@@ -6,7 +6,7 @@ SECOND = 1_000_000
 NEVER = 1 << 62
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_LAST = 200_000_000_000 * SECOND  # well before the year 9999, where datetime ends
+_LAST = 200_000_000_000  # seconds: well before the year 9999, where datetime ends
 
 
 def parse_time(text: str, *, need_zone: bool = False) -> int:
@@ -16,13 +16,16 @@ def parse_time(text: str, *, need_zone: bool = False) -> int:
         if need_zone:
             raise ValueError(text)
         moment = moment.replace(tzinfo=UTC)
-    return check_time(round(moment.timestamp() * SECOND))
+    seconds = moment.timestamp()
+    if not 0 <= seconds <= _LAST:
+        raise ValueError(text)
+    return round(seconds * SECOND)
 
 
-def check_time(time: int) -> int:
-    if type(time) is not int or not 0 <= time <= _LAST:
-        raise ValueError(time)
-    return time
+def from_nanoseconds(nanoseconds: int) -> int:
+    if not 0 <= nanoseconds <= _LAST * 10**9:
+        raise ValueError(nanoseconds)
+    return int(nanoseconds) // 1000
 
 
 def iso(time: int) -> str:

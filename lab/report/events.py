@@ -36,13 +36,16 @@ class Event:
     wait: Wait | None = None  # None: the logs lack what it takes to tell
 
 
-def list_events(lives: list[Life], timeline: Timeline, end: int, known_from: int) -> list[Event]:
+def list_events(
+    lives: list[Life], timeline: Timeline, known_from: int, end: int, wrong_until: int
+) -> list[Event]:
+    """`wrong_until`: how long the logs prove a cluster wrong, if it is wrong where they `end`."""
     events = [event for life in lives for event in _events_of(life)]
     events.sort(key=lambda event: event.latest)
     for event in events:
         event.holder = _is_holder(event, timeline)
         if event.earliest >= known_from:
-            event.wait = _wait(event, timeline, end)
+            event.wait = _wait(event, timeline, end, wrong_until)
     return events
 
 
@@ -67,7 +70,7 @@ def _is_holder(event: Event, timeline: Timeline) -> bool:
     return any(v is not None and (best is None or v >= best) for v in (event.value, event.previous))
 
 
-def _wait(event: Event, timeline: Timeline, end: int) -> Wait | None:
+def _wait(event: Event, timeline: Timeline, end: int, wrong_until: int) -> Wait | None:
     """The least and the most, over every moment at which the event may have happened."""
     first, last = event.earliest, min(event.latest, end)
     lead = _lead(event, timeline)
@@ -78,8 +81,8 @@ def _wait(event: Event, timeline: Timeline, end: int) -> Wait | None:
     for index in range(bisect_right(agreements, first, key=lambda a: a.end), len(agreements)):
         agreement = agreements[index]
         if agreement.value is None:
-            end = agreement.start
-            if end <= first:
+            wrong_until = agreement.start
+            if wrong_until <= first:
                 return None  # nobody is left to reconverge
             break
         possible, certain = _ends_wait(agreement, event, after)
@@ -91,7 +94,7 @@ def _wait(event: Event, timeline: Timeline, end: int) -> Wait | None:
             if cursor > last:
                 return Wait((least or 0) + lead, most + lead)
     if least is None:
-        least = 0 if event.latest == NEVER else max(0, end - last)
+        least = 0 if event.latest == NEVER else max(0, wrong_until - last)
     return Wait(least + lead, None)
 
 
@@ -114,4 +117,4 @@ def _ends_wait(agreement: Agreement, event: Event, after: Truth) -> tuple[bool, 
     value, (_, low, high) = agreement.value, agreement.truth
     if event.kind == "silent" and high == event.value:
         return value == low or value != event.value, value == low
-    return True, value == low == high or value == after.low == after.high
+    return True, value == high and (value == low or value == after.low == after.high)

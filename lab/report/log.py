@@ -61,6 +61,7 @@ class Log:
     start: int = NEVER
     end: int = 0
     used: int = 0
+    damaged: int = 0  # skipped lines that may have been an agent's
     skipped: Counter[str] = field(default_factory=Counter)
     first_skipped: dict[str, str] = field(default_factory=dict)  # cause: where
     notes: dict[str, None] = field(default_factory=dict)  # an ordered set

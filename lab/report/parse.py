@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from maxgossip.lab.report.clock import SECOND, check_time, parse_time
+from maxgossip.lab.report.clock import SECOND, from_nanoseconds, parse_time
 from maxgossip.lab.report.decode import LINE_LIMIT
 from maxgossip.lab.report.log import Identity, Line, Log, Sighting
 from maxgossip.protocol.values import Value, is_value
 
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-_EXITED = re.compile(r"(?:^|\s)([\w.-]+) exited with code \d+")
+_EXITED = re.compile(r"(?:^|\s)([\w.-]+)\s+exited\s+with\s+code\s+\d")
 _DOCKER_EVENT = re.compile(r"(\d{4}-\S+(?: \d\S+)?) container (\w+):? .*?\b([0-9a-f]{64})\b(.*)")
 _SIGKILL = re.compile(r"\bsignal=(9|SIGKILL|KILL)\b")
 _CONSOLE = re.compile(r"\[(debug|info|warning|error) *\]")
@@ -24,7 +24,9 @@ Fields = dict[str, Any]
 
 
 class _SkipError(Exception):
-    """The cause, worded to follow a count."""
+    def __init__(self, cause: str, example: str = "", *, damaged: bool = False) -> None:
+        """`cause` is worded to follow a count. `damaged`: it may have been an agent's line."""
+        self.cause, self.example, self.damaged = cause, example, damaged
 
 
 class Parser:
@@ -37,23 +39,25 @@ class Parser:
             try:
                 log.used += self._read(text)
             except _SkipError as skip:
-                cause = skip.args[0]
-                log.skipped[cause] += 1
-                if cause not in log.first_skipped:
-                    log.first_skipped[cause] = f"{_COLOUR.sub('', text).strip()!r:.50} in {source}"
+                log.skipped[skip.cause] += 1
+                log.damaged += skip.damaged
+                if skip.cause not in log.first_skipped:
+                    example = skip.example or repr(_COLOUR.sub("", text).strip())
+                    log.first_skipped[skip.cause] = f"{example:.50} in {source}"
 
     def _read(self, text: str) -> bool:
         """False for a blank line."""
         if len(text) > LINE_LIMIT:
-            raise _SkipError("too long")
+            raise _SkipError("too long", damaged=True)
         if "\x1b" in text:
             text = _COLOUR.sub("", text)
         brace = text.find("{")
         if brace < 0:
             return self._read_text(text.strip("\ufeff\0\x1a \t"))
         if not text.isascii() and _UNDECODED.search(text, brace):
-            raise _SkipError("not in UTF-8 or UTF-16")
-        container = text[: text.find("|")].strip("\ufeff \t") if "|" in text[:brace] else None
+            raise _SkipError("not in UTF-8 or UTF-16", damaged=True)
+        bar = text.find("|", 0, brace)
+        container = text[:bar].strip("\ufeff \t") if bar > 0 else None
         # A lost line ending leaves several objects on one line.
         while brace >= 0:
             try:
@@ -61,11 +65,13 @@ class Parser:
             except (ValueError, RecursionError):
                 if _CONSOLE.search(text) or _DOCKER_EVENT.match(text):
                     return self._read_text(text)
-                raise _SkipError("cut short, or not one JSON object a line") from None
+                cause = "cut short, or not one JSON object a line"
+                raise _SkipError(cause, damaged=True) from None
             try:
                 self._read_object(fields, container)
-            except (KeyError, TypeError, ValueError, AttributeError):
-                raise _SkipError("with a missing or bad field") from None
+            except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+                culprit = _culprit(fields, error)
+                raise _SkipError("with a missing or bad field", culprit, damaged=True) from None
             brace = text.find("{", end)
         return True
 
@@ -86,11 +92,19 @@ class Parser:
     def _read_object(self, fields: Fields, container: str | None) -> None:
         if "event" in fields and "timestamp" in fields:
             time = parse_time(fields["timestamp"])
-            if "agent" in fields and fields["event"] != "injected":
-                self._agent_line(time, fields, container)
+            log, event = self._log, fields["event"]
+            if "agent" in fields and event != "injected":
+                name = fields["agent"]
+                line = (
+                    self._estimate(time, fields)
+                    if event == "estimate"
+                    else self._line(time, fields)
+                )
+                log.lines[name if name in log.lines else _text(name)].append(line)
+                if container:
+                    log.containers[name] = container
             else:
                 self._other_line(time, fields)
-            log = self._log
             if time > log.end:
                 log.end = time
             if time < log.start:
@@ -100,7 +114,7 @@ class Parser:
         elif "Action" in fields and "Actor" in fields:  # docker events --format json
             actor = fields["Actor"]
             signal = f"signal={(actor['Attributes'] or {}).get('signal')}"
-            time = check_time(fields["timeNano"] // 1000)
+            time = from_nanoseconds(fields["timeNano"])
             self._docker_event(time, fields["Action"], actor["ID"], signal)
         elif "action" in fields and "service" in fields:  # docker compose events --json
             signal = f"signal={fields['attributes'].get('signal')}"
@@ -108,14 +122,15 @@ class Parser:
         else:
             raise _SkipError("of JSON with no timestamp and event")
 
-    def _agent_line(self, time: int, fields: Fields, container: str | None) -> None:
-        log = self._log
-        name, event = _text(fields["agent"]), sys.intern(fields["event"])
+    def _estimate(self, time: int, fields: Fields) -> Line:
+        new, old = _value(fields["estimate"]), fields.get("previous")
+        reason = sys.intern(fields.get("reason") or "")
+        return Line(time, "estimate", new, None if old is None else _value(old), None, reason)
+
+    def _line(self, time: int, fields: Fields) -> Line:
+        log, event = self._log, sys.intern(fields["event"])
         line = Line(time, event)
-        if event == "estimate":
-            line.new, line.old = _value(fields["estimate"]), _optional(fields.get("previous"))
-            line.detail = sys.intern(fields.get("reason") or "")
-        elif event == "status":
+        if event == "status":
             line.new, line.value = _value(fields["estimate"]), _value(fields["value"])
             line.detail = _identity(*map(fields.get, Identity._fields))
             self._size(time, line.detail.cluster, fields.get("cluster_size"))
@@ -130,9 +145,7 @@ class Parser:
             log.by_name[_text(fields["subject"])].append(Sighting(time, "verdict"))
         elif event == "log_lines_dropped":
             log.notes["Agents dropped log lines, so some changes are missing."] = None
-        log.lines[name].append(line)
-        if container:
-            log.containers[name] = container
+        return line
 
     def _other_line(self, time: int, fields: Fields) -> None:
         event = fields["event"]
@@ -165,6 +178,14 @@ class Parser:
                 log.by_name[name].append(Sighting(log.lines[name][-1].time, "exited"))
 
 
+def _culprit(fields: Fields, error: Exception) -> str:
+    if isinstance(error, KeyError):
+        return f"no {error}"
+    named = (f"{name} is {bad!r}" for name, bad in fields.items() if (bad,) == error.args)
+    return next(named, str(error))
+
+
+@lru_cache(maxsize=16_384, typed=True)  # a value recurs in many lines: check and store it once
 def _value(candidate: object) -> Value:
     if not is_value(candidate):
         raise ValueError(candidate)

@@ -43,10 +43,10 @@ def render(report: Report, events: int, agents: int) -> RenderableType:
     notes = [caption] if caption else []
     if wrong := report.disagreeing:
         cells = (
-            (life.name, words.number(report, life.estimate), time_of_day(life.times[-1]))
+            (life.name, words.number(report, life.estimate), time_of_day(life.last_seen))
             for life in wrong[:agents]
         )
-        parts += [_table(("Disagrees now", "Estimate", "Since"), cells), ""]
+        parts += [_table(("Disagrees now", "Estimate", "Last line"), cells), ""]
         if len(wrong) > agents:
             notes.append(f"{len(wrong) - agents:,} more agents disagree; --json lists them.")
     notes += words.footnotes(report)

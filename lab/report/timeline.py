@@ -1,6 +1,7 @@
 """One pass over all lives in time order: the true maximum, agreements and spurious resets."""
 
 import heapq
+import math
 from array import array
 from collections import Counter
 from collections.abc import Iterator
@@ -53,7 +54,7 @@ class Timeline:
     episodes: list[Episode] = field(default_factory=list)
     # When a last message or a lowered value made an estimate fall, which starts a new κ.
     waves: list[int] = field(default_factory=list)
-    # The share of agents that are right, from each time on.
+    # The share of agents that are right, from each time on; NaN while the truth is in doubt.
     share_times: "array[int]" = field(default_factory=lambda: array("q"))
     shares: "array[float]" = field(default_factory=lambda: array("f"))
 
@@ -92,6 +93,7 @@ class _Sweep:
         self._estimates: dict[int, Value] = {}  # of those present
         self._held: dict[Value, int] = {}  # how many hold each estimate
         self._truth = Truth(0, None, None)
+        self._score: tuple[int | None, int] = (None, 0)
         self._agreement: Agreement | None = None
         self._episodes: dict[str, Episode] = {}
         self._kappa_cause = "departure"
@@ -111,8 +113,18 @@ class _Sweep:
                 self._estimate(time, tag, value, detail)
         if now is not None:
             self._close_instant(now)
+        for episode in self._episodes.values():
+            if episode.value == self._truth.low and self._holder_in_doubt(episode):
+                self._out.episodes.remove(episode)
         self._out.episodes.sort(key=lambda episode: episode.start)
         return self._out
+
+    def _holder_in_doubt(self, episode: Episode) -> bool:
+        """Where the logs end: the value has not come back, and its holder has not been heard."""
+        return not any(
+            estimate == episode.value and self._lives[tag].last_seen >= episode.start
+            for tag, estimate in self._estimates.items()
+        )
 
     def _membership(self) -> Iterator[tuple[int, int, Value, str]]:
         for tag, life in enumerate(self._lives):
@@ -188,15 +200,15 @@ class _Sweep:
     def _close_instant(self, time: int) -> None:
         out, held, truth = self._out, self._held, self._truth
         _, low, high = truth
-        if not out.truths or out.truths[-1][1:] != truth[1:]:
+        if truth.time == time and (not out.truths or out.truths[-1][1:] != (low, high)):
             out.truths.append(truth)
-        right = (held.get(low, 0) if low is not None else 0) + (
-            held.get(high, 0) if high is not None and high != low else 0
-        )
-        share = right / len(self._estimates) if held else 1.0
-        if not out.shares or abs(share - out.shares[-1]) > 1e-6:
+        right = held.get(low, 0) if held and low is not None and low == high else None
+        if (right, len(self._estimates)) != self._score:
+            self._score = (right, len(self._estimates))
             out.share_times.append(time)
-            out.shares.append(share)
+            out.shares.append(math.nan if right is None else right / len(self._estimates))
+        if len(held) > 1 and not self._agreement:
+            return
 
         value = next(iter(held)) if len(held) == 1 else None
         agreed = not held or (

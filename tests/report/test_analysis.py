@@ -163,9 +163,16 @@ def test_a_dead_runner_up_is_seen_when_the_cluster_skips_its_value():
 
 
 def test_a_newcomer_that_nobody_has_heard_yet_is_not_dead():
-    report = settled().start(2, g=999).status(10, "abcdef").report()
+    report = settled().start(2, g=999).status(10, "abcdefg").report()
     assert (report["holder"]["agent"], report["converged"]) == ("g", False)
     assert report["events"][-1]["reconverge"] == {"min": 8, "max": None}
+
+
+def test_no_more_is_claimed_than_the_last_lines_prove():
+    story = settled().start(2, g=999).hold(3, 999, "abcde").status(10, "abcdeg")
+    assert story.report()["events"][-1]["reconverge"] == {"min": 0, "max": None}  # f may be dead
+    story = Story().start(0, a=9, b=2, c=1).hold(1, 9, "bc").leave(2, "c")
+    assert story.hold(2.001, None, "b", "departure").report()["spurious_resets"]["total"] == 0
 
 
 def test_of_tied_holders_the_one_heard_last_is_named():

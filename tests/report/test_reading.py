@@ -74,6 +74,7 @@ def test_what_is_skipped_is_counted_by_cause(run):
     report = json.loads(run(data, "--json")[1])
     assert findings(report) == findings(STORY.report())
     assert sorted(report["lines"]["causes"].values()) == [1, 1, 1, 1, 2, 8]
+    assert not report["complete"] and "Damaged lines" in report["notes"][0]
 
 
 def test_cut_gzip_is_read_as_far_as_it_goes(run):
@@ -89,6 +90,7 @@ def test_cut_gzip_is_read_as_far_as_it_goes(run):
         (b"2026-12-20T09:00:00Z [info     ] status  dropped={'a': 1}\n", "--log-format json"),
         (json.dumps(STORY.records, indent=1).encode(), "one JSON object a line"),
         (b'{"timestamp": "2026-12-20T09:00:00Z", "event": "stopped"}', "no agent's value"),
+        (LINES[0].replace("936", '"936"').encode(), "value is '936'"),
         (b"PK\x03\x04....", "zip"),
     ],
 )
