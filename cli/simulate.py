@@ -132,6 +132,6 @@ def _run_model(settings: Settings, as_json: bool, plot: Path | None) -> None:
     if as_json:
         click.echo(json.dumps(summary.as_json(result)))
     else:
-        Console().print(summary.as_text(result))
+        Console().print(summary.as_text(result), soft_wrap=True)
     if plot and result.timeline:
         plot_timeline(result.timeline, plot, summary.title(settings), settings.half_life)

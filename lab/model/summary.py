@@ -103,8 +103,8 @@ def _reconvergence(result: Result) -> list[str]:
         lines.append(
             f"  The run ended before agreement after {late:,} of those departures."
             if churn
-            else f"  {_count(late, 'run')} had not reconverged after {settings.bound:,} steps. "
-            f"Raise --max-steps{' or --threshold' if settings.rules.update_timer else ''}."
+            else f"  {_count(late, 'run')} had not reconverged after {settings.bound:,} steps.\n"
+            f"  Raise --max-steps{' or --threshold' if settings.rules.update_timer else ''}."
         )
     if finished and result.unfinished:
         lines.append(f"  The figures cover only the other {finished:,}.")
