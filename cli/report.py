@@ -65,13 +65,15 @@ def command(
             report = follow_logs(paths, cluster, use_json=use_json)
         else:
             report = report_on(paths, cluster)
+        # Files first: a reader such as `head` may close standard output early.
+        if plot:
+            save_plot(report, plot)
+        if html:
+            save_page(report, html)
+        if not follow:
             _print(report, use_json, holder)
     except ReportError as error:
         raise click.ClickException(str(error)) from None
-    if plot:
-        save_plot(report, plot)
-    if html:
-        save_page(report, html)
 
 
 def _print(report: Report, use_json: bool, holder: bool) -> None:

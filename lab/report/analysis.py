@@ -75,7 +75,9 @@ class Report:
 def report_on(paths: Sequence[str], cluster: str | None) -> Report:
     gc.disable()  # a long log is millions of objects, and none of them is garbage
     try:
-        return analyse(read_log(paths), cluster)
+        report = analyse(read_log(paths), cluster)
+        report.log.lines.clear()
+        return report
     finally:
         gc.enable()
 

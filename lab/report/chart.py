@@ -4,16 +4,20 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain, pairwise
 
 from maxgossip.lab.report.analysis import Report
 from maxgossip.lab.report.clock import SECOND, iso
 from maxgossip.lab.report.lives import Life
+from maxgossip.lab.report.timeline import Timeline
 from maxgossip.protocol.values import Value
 
 # Past these, single lines are a smear, and the range of all estimates is drawn instead.
 MOST_TRACES = 100
 MOST_POINTS = 10_000
 MOST_DASHES = 30
+MOST_TICKS = 200
+MOST_BOLD_STEPS = 200
 COLUMNS = 600
 
 # The legend, in the words of both pictures.
@@ -42,6 +46,10 @@ class Chart:
     bands: list[tuple[float, float]]  # the holder died somewhere in here
     ticks: list[float]  # other departures
 
+    @property
+    def truth_width(self) -> float:
+        return 2.6 if len(self.truth) <= MOST_BOLD_STEPS else 0.7
+
 
 def chart_of(report: Report) -> Chart:
     start, end = report.log.start, max(report.log.end, report.log.start + SECOND // 10)
@@ -56,7 +64,7 @@ def chart_of(report: Report) -> Chart:
 
     lives = [life for life in report.lives if life.estimates]
     few = len(lives) <= MOST_TRACES and sum(len(life.times) for life in lives) <= MOST_POINTS
-    truths, timeline = report.timeline.truths, report.timeline
+    truths = report.timeline.truths
     chart = Chart(
         seconds=x(end),
         x_label=f"seconds since {iso(start)[:19].replace('T', ' ')} UTC",
@@ -76,7 +84,7 @@ def chart_of(report: Report) -> Chart:
             (x(time), axis.y(worst), axis.y(best))
             for time, worst, best in ([] if few else _spread(lives, start, end))
         ],
-        share=stairs(timeline.share_times, (100 * share for share in timeline.shares), end),
+        share=stairs(*_share(report.timeline, start, end), end),
         dashes=[],
         bands=[],
         ticks=[],
@@ -89,12 +97,13 @@ def chart_of(report: Report) -> Chart:
     shown = {id(event) for event in marked} if len(marked) <= MOST_DASHES else set()
     for event in departures:
         if id(event) not in shown:
-            chart.ticks.append(round(x(event.latest) / x(end) * COLUMNS) * x(end) / COLUMNS)
+            chart.ticks.append(x(event.latest))
         elif event.earliest == event.latest:
             chart.dashes.append((x(event.earliest), event.kind))
         else:
             chart.bands.append((x(event.earliest), x(event.latest)))
-    chart.ticks = sorted(set(chart.ticks))
+    if len(chart.ticks) > MOST_TICKS:
+        chart.ticks.clear()
     return chart
 
 
@@ -136,6 +145,24 @@ def _thin(points: list[Point], seconds: float) -> list[Point]:
             kept[2] = index
         kept[3] = index
     return [points[index] for kept in columns.values() for index in sorted(set(kept))]
+
+
+def _share(timeline: Timeline, start: int, end: int) -> tuple[Iterable[int], Iterable[float]]:
+    """Times and percentages. In a busy log they are means over time, a column at a time."""
+    times, shares = timeline.share_times, timeline.shares
+    if len(times) <= 4 * COLUMNS:
+        return times, (100 * share for share in shares)
+    width = 2 * (end - start) // COLUMNS + 1
+    edges = range(start, end + 1, width)
+    right, known = [0.0] * len(edges), [0] * len(edges)
+    for (since, until), share in zip(pairwise(chain(times, [end])), shares, strict=True):
+        while since < min(until, end) and not math.isnan(share):
+            column = (since - start) // width
+            span = min(until, edges[column] + width) - since
+            right[column] += 100 * share * span
+            known[column] += span
+            since += span
+    return edges, (r / k if k else math.nan for r, k in zip(right, known, strict=True))
 
 
 def _spread(

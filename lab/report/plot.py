@@ -20,10 +20,18 @@ def save_plot(report: Report, path: Path) -> None:
         top.step(*zip(*points, strict=True), where="post", lw=0.9, alpha=0.8, label=TRACE)
     if chart.spread:
         times, worst, best = zip(*chart.spread, strict=True)
-        top.fill_between(times, worst, best, step="post", color=_BLUE, alpha=0.5, label=SPREAD)
+        top.fill_between(times, worst, best, step="post", color=_BLUE, alpha=0.35, label=SPREAD)
     if chart.truth:
         times, heights = zip(*chart.truth, strict=True)
-        top.step(times, heights, "k", where="post", lw=2.6, zorder=1.5, label=chart.truth_label)
+        top.step(
+            times,
+            heights,
+            "k",
+            where="post",
+            lw=chart.truth_width,
+            zorder=1.5,
+            label=chart.truth_label,
+        )
     if chart.share:
         bottom.step(*zip(*chart.share, strict=True), where="post", color=_BLUE, lw=1)
     for axes in (top, bottom):

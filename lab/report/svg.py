@@ -56,7 +56,8 @@ def _shapes(chart: Chart) -> Iterator[str]:
         if not math.isnan(worst)
     )
     yield f'<path class="spread" d="{"".join(columns)}"/>'
-    yield f'<path class="truth" d="{_stairs(chart.truth, x, y)}"/>'
+    width = 1.4 * chart.truth_width
+    yield f'<path class="truth" stroke-width="{width:.1f}" d="{_stairs(chart.truth, x, y)}"/>'
     for index, (name, points) in enumerate(chart.traces):
         yield (
             f'<path class="trace" stroke="hsl({(210 + index * 137) % 360} 60% 50%)" '

@@ -97,3 +97,11 @@ def test_a_big_cluster_is_drawn_as_a_range_that_keeps_one_agents_brief_dip():
     drawn = chart(story.hold(5, None, ["n7"], "timeout").hold(5.001, 999, ["n7"]).status(9, values))
     assert not drawn.traces and len(drawn.spread) <= COLUMNS + 1
     assert [worst for time, worst, _ in drawn.spread if time > 2 and worst < 999] == [7]
+
+
+def test_a_busy_log_shows_the_mean_share_of_agents_that_are_right():
+    story = Story().start(0, a=2, b=1)
+    for turn in range(3000):
+        story.hold(turn / 100, 2, "b").hold(turn / 100 + 0.005, None, "b", "timeout")
+    shares = [share for _, share in chart(story).share]
+    assert len(shares) <= COLUMNS and all(70 < share < 80 for share in shares)
