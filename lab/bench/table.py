@@ -20,7 +20,8 @@ _METHOD = """\
 - Traffic and CPU are at rest, and include the coordinator's. Bytes include IP headers. The
   busiest agent's and the holder's packets are those received.
 - The pause is the longest tried that never moved an estimate; it begins just under the earliest
-  that a kill was noticed. Longer is better here, and lower in every other row."""
+  that a kill was noticed. `>= N` sat out the N s tried and never noticed a kill. Longer is
+  better here, and lower in every other row."""
 
 
 def markdown(results: Results) -> str:
