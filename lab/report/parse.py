@@ -43,7 +43,9 @@ class Parser:
                 log.damaged += skip.damaged
                 if skip.cause not in log.first_skipped:
                     example = skip.example or repr(_COLOUR.sub("", text).strip())
-                    log.first_skipped[skip.cause] = f"{example:.50} in {source}"
+                    log.first_skipped[skip.cause] = (
+                        f"{example:.40}{'...' * (len(example) > 40)} in {source}"
+                    )
 
     def _read(self, text: str) -> bool:
         """False for a blank line."""
@@ -54,8 +56,10 @@ class Parser:
         brace = text.find("{")
         if brace < 0:
             return self._read_text(text.strip("\ufeff\0\x1a \t"))
-        if not text.isascii() and _UNDECODED.search(text, brace):
-            raise _SkipError("not in UTF-8 or UTF-16", damaged=True)
+        if not text.isascii():
+            if _UNDECODED.search(text, brace):
+                raise _SkipError("not in UTF-8 or UTF-16", damaged=True)
+            text = text.replace("\xa0", " ")  # as pasted from a web page
         bar = text.find("|", 0, brace)
         container = text[:bar].strip("\ufeff \t") if bar > 0 else None
         # A lost line ending leaves several objects on one line.

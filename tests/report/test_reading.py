@@ -24,6 +24,7 @@ SAVED = {
     "json-file": "".join(
         json.dumps({"log": f"{x}\n", "stream": "stdout"}) + "\n" for x in LINES
     ).encode(),
+    "no-break spaces": TEXT.replace(" ", "\xa0").encode(),
     "crlf": each("%s\r\n"),
     "no line ends": each("%s"),
     "a mark on every line": each("\ufeff%s\n"),
