@@ -1,0 +1,17 @@
+# Any image with a shell, Python 3.11 or later, and pip.
+ARG BASE_IMAGE=python:3.11-slim
+FROM ${BASE_IMAGE}
+
+COPY . /src
+# The official images hold no bytecode for the standard library, and the user below cannot write
+# any. Without these imports, every start and every health check would compile it again.
+RUN python -m pip install --no-cache-dir --disable-pip-version-check --root-user-action=ignore \
+        -c /src/constraints.txt /src \
+    && rm -rf /src \
+    && maxgossip --help > /dev/null \
+    && python -c "import uvloop, maxgossip.node.http, maxgossip.protocol.seal, encodings.idna"
+
+# A number, so that Kubernetes can tell that it is not root.
+USER 65532:65532
+ENTRYPOINT ["maxgossip"]
+CMD ["--help"]
