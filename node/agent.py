@@ -143,7 +143,7 @@ class Agent(Service):
             "is_holder": self.is_holder,
             **machine.status(),
             "peers": [format_address(peer) for peer in machine.peers],
-            "coordinators": {each.name: each.registered for each in machine.registrations},
+            "coordinators": machine.directory.registered(),
             "settings": machine.settings_in_force(),
         }
 

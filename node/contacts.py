@@ -47,7 +47,7 @@ async def follow(name: str, bound_host: str, machine: AgentMachine, driver: Driv
             return
         due = monotonic() + AGAIN_S
         await asyncio.sleep(AGAIN_IF_SILENT_S)
-        while machine.answers(name) and monotonic() < due:  # noqa: ASYNC110
+        while machine.directory.answers(name) and monotonic() < due:  # noqa: ASYNC110
             await asyncio.sleep(AGAIN_IF_SILENT_S)
 
 

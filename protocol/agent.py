@@ -5,21 +5,21 @@ what piles up in `endpoint`. `now` is any monotonic clock, in seconds.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from random import Random
 from typing import TYPE_CHECKING, Any
 
 from maxgossip.protocol import discovery
-from maxgossip.protocol.address import WILDCARDS, Address, format_address, unpack_address
+from maxgossip.protocol.address import Address, format_address
 from maxgossip.protocol.algorithm import Acknowledge, Context
 from maxgossip.protocol.algorithms import find_algorithm
 from maxgossip.protocol.departure import Departure
-from maxgossip.protocol.discovery import Challenge, Full, Listing, Register, Unregister
+from maxgossip.protocol.directory import Directory
 from maxgossip.protocol.endpoint import STATUS_EVERY_S, Endpoint
 from maxgossip.protocol.estimate import Estimate
 from maxgossip.protocol.peers import MOST_PEERS, Peers
-from maxgossip.protocol.registration import Registration
-from maxgossip.protocol.settings import MOST_NAMED_PEERS, Settings
+from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient
 from maxgossip.protocol.wire import Codec
 
@@ -49,15 +49,11 @@ class AgentMachine:
         self.left = False
         self.endpoint = Endpoint(codec, seal, now)
         self.peers = Peers(rng)
-        self.registrations = [
-            Registration(name, address, settings, self.endpoint, rng)
-            for name in settings.coordinators
-        ]
         self._context = Context(settings, self.endpoint, self.peers, rng, address, self._changed)
+        self.directory = Directory(self._context)
         self.algorithm = algorithm(self._context, orient(value, settings.aggregate))
         self.estimate = Estimate(self.algorithm, settings, self.endpoint)
         self._host = host
-        self._named: dict[str, Sequence[Address]] = {}
         self._departure: Departure | None = None
         self._unanswered = 0
         self._next_tick = now
@@ -89,8 +85,10 @@ class AgentMachine:
             if type(message) is Acknowledge and message.token == self._departure.token:
                 self._finish(acknowledged=True)
         elif type(message) in _DISCOVERY:
-            self._discovered(message, source)
-        elif type(message) is not Acknowledge:  # meant for an earlier run at this address
+            self._introduce(partial(self.directory.receive, message, source))
+        elif type(message) is Acknowledge:
+            self.endpoint.drop("unexpected", "it acknowledges another agent's departure", source)
+        else:
             self._unanswered = 0
             if not self.peers.heard(source) and self.peers.refused == 1:
                 self.endpoint.emit("info", "peer_table_full", limit=MOST_PEERS)
@@ -110,20 +108,7 @@ class AgentMachine:
     def resolved(self, name: str, addresses: Sequence[Address], now: float) -> None:
         """Say what one of the coordinators or peers in the settings stands for."""
         self.endpoint.now = now
-        for registration in self.registrations:
-            if registration.name == name:
-                registration.resolved(addresses)
-        if name in self.settings.peers:
-            self._named[name] = addresses
-            named = [peer for each in self._named.values() for peer in each if peer != self.address]
-            self.peers.name(named[:MOST_NAMED_PEERS])
-        self._set_timer()
-
-    def answers(self, name: str) -> bool:
-        """False where resolving this coordinator's or peer's name again might help."""
-        if name in self.settings.coordinators:
-            return all(each.answering for each in self.registrations if each.name == name)
-        return not set(self.peers).isdisjoint(self._named.get(name, ()))
+        self._introduce(partial(self.directory.resolved, name, addresses))
 
     def set_value(self, value: Value, now: float) -> None:
         self.endpoint.now = now
@@ -139,8 +124,7 @@ class AgentMachine:
             self.endpoint.emit("info", "leaving", value=self.value)
             token = self._context.rng.getrandbits(63)
             self._departure = Departure(self._context, self.algorithm.leave(token), token)
-            for registration in self.registrations:
-                registration.leave()
+            self.directory.leave()
             self._set_timer()
             self.wake(now)
 
@@ -178,9 +162,7 @@ class AgentMachine:
         self.estimate.changed(reason)
 
     def _run_timers(self, now: float) -> None:
-        for registration in self.registrations:
-            if now >= registration.deadline:
-                registration.wake()
+        self.directory.wake()
         if now >= self._next_tick:
             # After a stall the missed exchanges are skipped: a burst would age the estimate.
             self._next_tick += self.settings.interval
@@ -194,7 +176,6 @@ class AgentMachine:
             self.endpoint.emit("info", "status", **self.status())
 
     def _tick(self) -> None:
-        self._context.listed_size = max((each.size for each in self.registrations), default=0)
         peer = self.peers.pick()
         if peer:
             self._unanswered += 1
@@ -206,30 +187,19 @@ class AgentMachine:
         self.algorithm.tick(peer)
         self.estimate.tick()
 
-    def _discovered(
-        self, message: Register | Unregister | Challenge | Listing | Full, source: Address
-    ) -> None:
-        asker = next((each for each in self.registrations if each.token == message.token), None)
-        if asker is None or isinstance(message, Register | Unregister):
-            self.endpoint.drop("unexpected", "a discovery message that nobody asked for", source)
-            return
-        asker.receive(message)
-        if isinstance(message, Listing):
-            if self.address[0] in WILDCARDS:
-                self._context.address = unpack_address(message.address, source[0])
-            had_peers = len(self.peers) + self.peers.silent > 0
-            peers = [unpack_address(peer, source[0]) for peer in message.peers]
-            self.peers.listed(peers, message.complete)
-            if peers and not had_peers:
-                self._next_tick = self.endpoint.now
+    def _introduce(self, learn: Callable[[], None]) -> None:
+        """An agent that gets its first peers does not wait out the interval to meet one."""
+        alone = not (self.peers or self.peers.silent)
+        learn()
+        if alone and self.peers:
+            self._next_tick = self.endpoint.now
         self._set_timer()
 
     def _set_timer(self) -> None:
         if self._departure:
             self._timer = math.inf if self.left else self._departure.deadline
         else:
-            refreshes = (each.deadline for each in self.registrations)
-            self._timer = min(self._next_tick, self._next_status, *refreshes)
+            self._timer = min(self._next_tick, self._next_status, self.directory.deadline)
 
     def _finish(self, acknowledged: bool) -> None:
         if not self.left:

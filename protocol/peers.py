@@ -56,10 +56,12 @@ class Peers:
         self._live[address] = 0
         return True
 
-    def listed(self, addresses: Sequence[Address], complete: bool) -> None:
-        """Take a coordinator's sample, which is `complete` if it leaves no member out."""
-        listed = self._named.union(addresses)
-        if complete:
+    def listed(
+        self, addresses: Sequence[Address], everyone: Sequence[Address] | None = None
+    ) -> None:
+        """Take a coordinator's sample. In a small cluster, coordinators list `everyone`."""
+        listed = self._named.union(addresses, everyone or ())
+        if everyone is not None:
             for address in [address for address in self._live if address not in listed]:
                 self.silence(address)
         # A coordinator that answers will introduce these again, should they be alive.

@@ -1,13 +1,8 @@
 """An agent's soft-state registration with one coordinator."""
 
-import math
-from collections.abc import Sequence
-from random import Random
-
 from maxgossip.protocol.address import Address, format_address, pack_address, unpack_address
+from maxgossip.protocol.algorithm import Context
 from maxgossip.protocol.discovery import Challenge, Full, Listing, Register, Unregister
-from maxgossip.protocol.endpoint import Endpoint
-from maxgossip.protocol.settings import Settings
 
 REFRESH_INTERVALS = 25
 LEASE_REFRESHES = 3
@@ -16,15 +11,16 @@ SLOW_TRY_INTERVALS = 5
 
 
 class Registration:
-    def __init__(
-        self, name: str, address: Address, settings: Settings, endpoint: Endpoint, rng: Random
-    ) -> None:
+    def __init__(self, name: str, coordinator: Address, own: Address, context: Context) -> None:
+        settings, endpoint, rng = context.settings, context.endpoint, context.rng
         self.name = name
         self.token = rng.getrandbits(63)
-        self.deadline = math.inf
+        self.deadline = endpoint.now
         self.size = 0
+        self.everyone: list[Address] | None = None  # the last listing, if it left nobody out
         self.registered = False
-        self._claim = pack_address(address)
+        self._coordinator = coordinator
+        self._claim = pack_address(own)
         self._agent = settings.name
         self._endpoint = endpoint
         self._rng = rng
@@ -32,18 +28,11 @@ class Registration:
         self._retry = min(settings.interval, 1.0)
         # Agents that start together each get a short first listing, so they soon ask again.
         self._wait = self._retry
-        self._addresses: Sequence[Address] = ()
-        self._turn = 0
         self._tries = 0
         self._cookie = b""
         self._listed = b""
         self._answered_challenge = False
         self._refused = False
-
-    def resolved(self, addresses: Sequence[Address]) -> None:
-        if set(addresses) != set(self._addresses):
-            self._addresses = addresses
-            self.deadline = self._endpoint.now if addresses else math.inf
 
     @property
     def answering(self) -> bool:
@@ -56,8 +45,6 @@ class Registration:
             self._endpoint.emit(
                 "warning", "coordinator_unreachable", coordinator=self.name, hint=hint
             )
-        if self._tries and self._tries % 3 == 0:
-            self._turn += 1  # the name may stand for several coordinators
         self._tries += 1
         self._answered_challenge = False
         self._register()
@@ -91,7 +78,6 @@ class Registration:
         self._sleep(self._wait)
 
     def leave(self) -> None:
-        self.deadline = math.inf
         if self._listed:
             self._send(Unregister(self.token, self._listed, self._cookie))
 
@@ -109,8 +95,7 @@ class Registration:
         self._send(Register(self.token, self._agent, self._claim, lease_ms, self._cookie))
 
     def _send(self, message: Register | Unregister) -> None:
-        if self._addresses:
-            self._endpoint.send(message, self._addresses[self._turn % len(self._addresses)])
+        self._endpoint.send(message, self._coordinator)
 
     def _sleep(self, seconds: float) -> None:
         self.deadline = self._endpoint.now + seconds * self._rng.uniform(0.9, 1.1)

@@ -39,11 +39,13 @@ class Form(NamedTuple):
 class Codec:
     def __init__(self, cluster: str, forms: Iterable[Form]) -> None:
         self._cluster = cluster
+        # The default buffer is 256 KiB, too much for 10,000 simulated agents. The stubs lack this.
+        self._pack = msgpack.Packer(buf_size=DATAGRAM_BYTES).pack  # type: ignore[call-arg]
         self._forms = {(VERSION, cluster, form.channel, form.kind): form for form in forms}
         self._heads = {form.message: head for head, form in self._forms.items()}
 
     def encode(self, message: Message) -> bytes:
-        return msgpack.packb(self._heads[type(message)] + message)
+        return self._pack(self._heads[type(message)] + message)
 
     def decode(self, data: bytes) -> Message:
         try:

@@ -9,7 +9,7 @@ from maxgossip.protocol.algorithm import Acknowledge, Algorithm, Context
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient
 from maxgossip.protocol.watch import messages
-from maxgossip.protocol.watch.messages import Card, Last, Notice, Push, Record, Reply, Request
+from maxgossip.protocol.watch.messages import BEST, Card, Last, Notice, Push, Record, Reply, Request
 from maxgossip.protocol.watch.relay import Relay
 from maxgossip.protocol.watch.retired import MICROSECONDS
 from maxgossip.protocol.watch.table import Table
@@ -80,14 +80,14 @@ class Watch(Algorithm):
             if notice.age <= table.horizon:
                 self._take(notice)
         if isinstance(message, Request):
-            context.send(Reply(*self._view(owed)), source)
+            context.send(Reply(*self._view(owed, message.records)), source)
             if message.ask is not None and (owner := self.relay.ask(message.ask, source, now)):
                 self._request(unpack_address(owner), None)
         elif isinstance(message, Last):
             context.peers.silence(source)
             context.send(Acknowledge(message.token), source)
         elif owed and isinstance(message, Push):
-            context.send(Reply(*self._view(owed)), source)
+            context.send(Reply(*self._view(owed, message.records)), source)
         if self.relay.asks:
             for asker in self.relay.answered(now):
                 context.send(Reply(*self._view()), asker)
@@ -104,15 +104,18 @@ class Watch(Algorithm):
         self._settle("value")
 
     def leave(self, token: int) -> Last:
-        (card, stamp, _), *records = self.table.records(self._context.endpoint.now)
-        last = Last(records, [Notice(card.id, stamp, 0, None, None)], token)
+        table, now = self.table, self._context.endpoint.now
+        others = [record for record in table.records(now) if record[0] is not table.own.card]
+        last = Last(others, [Notice(table.own.card.id, table.stamp(now), 0, None, None)], token)
         for peer in self._audience():
             self._context.send(last, peer)
         return last
 
-    def _view(self, owed: Sequence[int] = ()) -> tuple[list[Record], list[Notice]]:
+    def _view(
+        self, owed: Sequence[int] = (), shown: Sequence[Record] = ()
+    ) -> tuple[list[Record], list[Notice]]:
         now = self._context.endpoint.now
-        return self.table.records(now), self.table.retired.to_send(owed, now)
+        return self.table.records(now, shown), self.table.retired.to_send(owed, now)
 
     def _request(self, to: Address, ask: int | None) -> None:
         self._context.send(Request(*self._view(), ask), to)
@@ -161,6 +164,8 @@ class Watch(Algorithm):
             every = PUSH_EVERY * self._context.settings.interval
             self._next_push = max(self._next_push, now - (PUSH_BURST - 1) * every) + every
             push = Push(*self._view())
+            if len(table.others) == BEST:  # the news may be that its own value has dropped out
+                push.records.append(table.own_record(now))
             for peer in self._audience():
                 self._context.send(push, peer)
         self.deadline = min(self.watcher.deadline(), self._next_push if table.news else math.inf)

@@ -70,9 +70,9 @@ def forms(aggregate: Aggregate) -> Iterable[Form]:
         )
 
     def read_record(field: Any) -> Record:
-        card, stamp, age = _array(field)
+        card, stamp, age = field
         if (
-            type(card) is tuple
+            type(field) is type(card) is tuple
             and type(stamp) is type(age) is int
             and 0 <= stamp <= INT64_MAX
             and 0 <= age <= INT64_MAX

@@ -4,6 +4,7 @@ For one owner the later stamp wins. Age never discards a record that is held; bu
 the horizon is not let in, since the notice that retired it may have been forgotten.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -41,10 +42,18 @@ class Table:
         own.stamp = max(own.stamp + 1, int((now - self._epoch) * MICROSECONDS))
         return own.stamp
 
-    def records(self, now: float) -> list[Record]:
-        records = [(self.own.card, self.stamp(now), 0)]
-        for entry in self.others.values():
-            records.append((entry.card, entry.stamp, int((now - entry.born) * MICROSECONDS)))
+    def own_record(self, now: float) -> Record:
+        return self.own.card, self.stamp(now), 0
+
+    def records(self, now: float, shown: Sequence[Record] = ()) -> list[Record]:
+        """What a peer lacks that has `shown` these. Its own record goes where it may matter."""
+        stamps = {card.id: stamp for card, stamp, _ in shown}
+        records = []
+        for id, entry in self.others.items():
+            if entry.stamp > stamps.get(id, -1):
+                records.append((entry.card, entry.stamp, int((now - entry.born) * MICROSECONDS)))
+        if len(self.others) < BEST or self.own.card.id in stamps:
+            records.append(self.own_record(now))
         return records
 
     def merge(self, records: list[Record], sender: str, now: float) -> list[int]:
