@@ -5,19 +5,23 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 from rich.console import Console
 
 from maxgossip.cli.options import Parsed, bad_option, number, option
+from maxgossip.cli.simulate_network import NETWORK_FLAGS, network_options, run_network
 from maxgossip.lab.model import summary
 from maxgossip.lab.model.experiment import simulate
 from maxgossip.lab.model.graphs import SHAPES
-from maxgossip.lab.model.progress import show_progress
 from maxgossip.lab.model.settings import MIN_CHURN, Settings
-from maxgossip.lab.model.timeline import plot_timeline
 from maxgossip.lab.plotting import check_plot_path
+from maxgossip.lab.progress import show_progress
+from maxgossip.lab.timeline import plot_timeline
+from maxgossip.protocol.algorithms import ALGORITHMS
 from maxgossip.protocol.rules import RULES
 from maxgossip.protocol.threshold import parse_threshold
 
+_MODEL_FLAGS = ("--tie", "--graph", "--max-steps")
 _LONGEST = 10**12
 _POSITIVE = number("time", 0.001, _LONGEST)
 # For an option that may be given with no value.
@@ -43,7 +47,13 @@ SEED = _whole(0, 2**64 - 1)
 
 
 @click.command("simulate")
-@option("--algorithm", type=click.Choice(list(RULES)), default="hybrid", help="The rules to run.")
+@option("--network", is_flag=True, help="Run the agents' own code on a simulated network.")
+@option(
+    "--algorithm",
+    type=click.Choice(list(RULES | ALGORITHMS)),
+    default="hybrid",
+    help="The rules to run. watch needs --network.",
+)
 @option("--agents", type=_whole(3, 10**6), default=25, help="How many agents, N.")
 @option(
     "--threshold",
@@ -105,22 +115,35 @@ SEED = _whole(0, 2**64 - 1)
     example="run.png",
     help="Draw the first run's estimates into a .png, .svg or .pdf file.",
 )
-def command(as_json: bool, plot: Path | None, **options: Any) -> None:
-    """Run an algorithm in the paper's model.
+@network_options
+def command(network: bool, as_json: bool, plot: Path | None, **options: Any) -> None:
+    """Run an algorithm in the paper's model, or on a simulated network.
 
-    Times are steps, and a step is one event: an exchange, a departure or an arrival. The agents
-    gossip for 8 N steps, the holder of the maximum leaves, and the steps are counted until all
-    the others hold the new maximum.
+    In the model a step is one event: an exchange, a departure or an arrival. The agents gossip
+    for 8 N steps, the holder of the maximum leaves, and the steps are counted until all the others
+    hold the new maximum. Times are steps there, and seconds with --network.
 
     \b
     Examples:
       maxgossip simulate --algorithm timeout --threshold 40 --plot run.png
       maxgossip simulate --churn 500 --silent-share 0.2 --smoothing --json
+      maxgossip simulate --network --algorithm watch --silent-share 1 --loss 0.3
     """
-    _run_model(Settings(**options), as_json, plot)
+    ctx = click.get_current_context()
+    for flag in _MODEL_FLAGS if network else NETWORK_FLAGS:
+        name = flag.removeprefix("--").replace("-", "_")
+        if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            raise bad_option(flag, f"it {'does not go with' if network else 'needs'} --network")
+        del options[name]
+    if network:
+        run_network(options, as_json, plot)
+    else:
+        _run_model(Settings(**options), as_json, plot)
 
 
 def _run_model(settings: Settings, as_json: bool, plot: Path | None) -> None:
+    if settings.algorithm not in RULES:
+        raise bad_option("--algorithm", f"{settings.algorithm} is not the paper's: add --network")
     if settings.churn_gap is not None and settings.churn_gap < MIN_CHURN:
         raise bad_option("--churn", f"give the steps between replacements, at least {MIN_CHURN}")
     with show_progress() as show:

@@ -8,9 +8,9 @@ from random import Random
 from maxgossip.lab.model.accuracy import Accuracy, EstimateSampler, SmoothedSampler
 from maxgossip.lab.model.graphs import SHAPES
 from maxgossip.lab.model.settings import MIN_CHURN, Settings
-from maxgossip.lab.model.timeline import Timeline
 from maxgossip.lab.model.trace import Trace
 from maxgossip.lab.model.world import Observer, World
+from maxgossip.lab.timeline import Timeline
 from maxgossip.protocol.values import Value
 
 # With no number of runs given, they go on until one of these is reached.

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from maxgossip.lab.model import paper
 from maxgossip.lab.model.experiment import simulate
 from maxgossip.lab.model.reproduction import TIES, TRADE_OFF_AGENTS, Row, settings_of
-from maxgossip.lab.model.timeline import add_legend, draw_timeline
 from maxgossip.lab.plotting import new_figure
+from maxgossip.lab.timeline import add_legend, draw_timeline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from random import Random
 from threading import Thread
 from typing import Any
 
+from maxgossip.lab.distribution import describe
 from maxgossip.lab.model import paper
-from maxgossip.lab.model.distribution import describe
 from maxgossip.lab.model.experiment import new_world, simulate
 from maxgossip.lab.model.settings import Settings
 from maxgossip.protocol.state import Tie

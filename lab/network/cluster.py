@@ -168,12 +168,12 @@ class SimulatedCluster:
             self.leaving = [agent for agent in self.leaving if agent is not host]
             self.unannounced += not event.fields["acknowledged"]
             self.world.detach(host)
-        if self.listener:
+        if self.listener is not None:
             name = host.machine.settings.name if isinstance(host.machine, AgentMachine) else None
             self.listener(self.world.now, name, event)
 
     def _injected(self, action: str, name: str) -> None:
-        if self.listener:
+        if self.listener is not None:
             event = Event("info", "injected", {"action": action, "target": name})
             self.listener(self.world.now, None, event)
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from maxgossip.lab.model.timeline import Timeline
 from maxgossip.lab.network.experiment import Listener
+from maxgossip.lab.timeline import Timeline
 from maxgossip.protocol.endpoint import Event
 from maxgossip.protocol.values import Value
 from maxgossip.runtime.logs import json_line

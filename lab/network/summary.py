@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from maxgossip.lab.model.distribution import describe
+from maxgossip.lab.distribution import describe
 from maxgossip.lab.network.experiment import Outcome, Scenario
 
 

@@ -4,7 +4,7 @@ import shlex
 import pytest
 
 from maxgossip.cli.main import main
-from maxgossip.lab.model import progress
+from maxgossip.lab import progress
 
 PNG = b"\x89PNG"
 

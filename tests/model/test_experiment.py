@@ -1,11 +1,11 @@
 import pytest
 
+from maxgossip.lab.distribution import describe
 from maxgossip.lab.model import experiment, trace
 from maxgossip.lab.model.accuracy import Accuracy
-from maxgossip.lab.model.distribution import describe
 from maxgossip.lab.model.graphs import SHAPES
 from maxgossip.lab.model.settings import Settings
-from maxgossip.lab.model.timeline import Timeline, plot_timeline, smooth
+from maxgossip.lab.timeline import Timeline, plot_timeline, smooth
 
 
 def run(algorithm, **settings):

@@ -1,10 +1,10 @@
-"""The figures that describe a sample of step counts."""
+"""The figures that describe a sample of times to reconverge."""
 
 import statistics
 from collections.abc import Sequence
 
 
-def describe(steps: Sequence[int]) -> dict[str, float | None]:
+def describe(steps: Sequence[float]) -> dict[str, float | None]:
     """Always the same keys; a figure that the sample cannot give is None."""
     if not steps:
         return dict.fromkeys(("mean", "sd", "p1", "median", "p99"))
