@@ -1,0 +1,123 @@
+from random import Random
+
+import pytest
+
+from maxgossip.coordinator.machine import COOKIE_EPOCH_S, CoordinatorMachine
+from maxgossip.protocol.address import pack_address
+from maxgossip.protocol.discovery import SAMPLE, Challenge, Full, Listing, Register, Unregister
+from maxgossip.protocol.exchange import Request
+from tests.machines import codec, logged, sent, settled
+
+ASKER, VICTIM = ("10.0.0.2", 1), ("10.0.0.3", 1)
+CODEC = codec()
+
+
+def coordinator(cluster="default", **options):
+    return CoordinatorMachine(cluster, ("10.0.0.1", 7400), "h", Random(1), b"secret", 0, **options)
+
+
+def ask(machine, source, cookie=b"", claim=None, now=0, token=1):
+    request = Register(token, "name", pack_address(claim or source), 15_000, cookie)
+    machine.receive(CODEC.encode(request), source, now)
+    return [(CODEC.decode(data), to) for data, to in sent(machine)]
+
+
+def join(machine, source, **options):
+    ((challenge, _),) = ask(machine, source, **options)
+    ((answer, _),) = ask(machine, source, challenge.cookie, **options)
+    return answer
+
+
+def test_a_listing_is_a_bounded_random_sample_of_the_others_with_the_size():
+    machine = coordinator()
+    for n in range(200):
+        join(machine, ("10.0.1.1", n + 1))
+    listings = [join(machine, ASKER) for _ in range(50)]
+    assert {(listing.size, len(set(listing.peers))) for listing in listings} == {(201, SAMPLE)}
+    seen = {peer for listing in listings for peer in listing.peers}
+    assert seen == {pack_address(("10.0.1.1", n + 1)) for n in range(200)}
+
+
+@pytest.mark.parametrize("cluster", ["c", "c" * 64])
+@pytest.mark.parametrize("padding", [0, 20, 160])
+@pytest.mark.parametrize("claim", [ASKER, VICTIM, ("::", 9)])
+def test_an_unproven_request_gets_no_more_bytes_than_it_brought(cluster, padding, claim):
+    machine = coordinator(cluster)
+    request = Register(2**62, "n", pack_address(claim), 15_000, b"", bytes(padding))
+    data = codec(cluster=cluster).encode(request)
+    machine.receive(data, ASKER, 0)
+    answers = sent(machine)
+    assert sum(len(answer) for answer, _ in answers) <= len(data)
+    assert len(machine.members) == 0
+    if padding == 160:
+        assert len(answers) == (1 if claim == ASKER else 2)
+
+
+def test_a_cookie_proves_only_the_address_that_it_was_sent_to():
+    machine = coordinator()
+    cookie = join(machine, ASKER).cookie
+    answers = ask(machine, VICTIM, cookie) + ask(machine, ASKER, cookie, claim=VICTIM)
+    assert {type(answer) for answer, to in answers if to == VICTIM} == {Challenge}
+    assert [member.address for member in machine.members] == [pack_address(ASKER)]
+
+
+def test_a_cookie_lapses():
+    machine = coordinator()
+    cookie = join(machine, ASKER).cookie
+    assert isinstance(ask(machine, ASKER, cookie, now=COOKIE_EPOCH_S)[0][0], Listing)
+    assert isinstance(ask(machine, ASKER, cookie, now=2 * COOKIE_EPOCH_S)[0][0], Challenge)
+
+
+def test_only_its_own_run_can_unregister_a_member():
+    machine = coordinator()
+    cookie = join(machine, ASKER).cookie
+    for token, shown, left in [(1, bytes(16), 1), (2, cookie, 1), (1, cookie, 0)]:
+        machine.receive(CODEC.encode(Unregister(token, pack_address(ASKER), shown)), ASKER, 0)
+        assert len(machine.members) == left
+
+
+def test_a_registration_expires_unless_refreshed():
+    machine = coordinator()
+    join(machine, VICTIM)
+    join(machine, ASKER)
+    join(machine, ASKER, now=10)
+    machine.wake(16)
+    assert join(machine, ("10.0.0.4", 1), now=16).peers == [pack_address(ASKER)]
+    assert [line["reason"] for line in logged(machine, "member_left")] == ["expired"]
+
+
+def test_a_full_table_refuses_newcomers_and_keeps_its_members():
+    machine = coordinator(limit=1)
+    join(machine, ASKER)
+    assert join(machine, VICTIM) == Full(1, 1)
+    assert isinstance(join(machine, ASKER), Listing)
+    assert logged(machine, "dropped")[0]["cause"] == "full"
+
+
+def test_a_refused_agent_says_so_once_and_joins_when_there_is_room():
+    cluster = settled("hybrid", 2)
+    cluster.start_coordinator(cluster.coordinators[0].address, limit=2)
+    cluster.run(30)
+    cluster.start(99)
+    cluster.run(100)
+    assert [line["limit"] for line in cluster.listener.of("coordinator_full")] == [2]
+    cluster.stop(cluster.agents[0])
+    assert cluster.converge(50) is not None
+
+
+def test_gossip_sent_to_a_coordinator_is_dropped():
+    machine = coordinator()
+    machine.receive(CODEC.encode(Request(0, 9, 0)), ASKER, 0)
+    assert (machine.status()["dropped"], sent(machine)) == ({"unexpected": 1}, [])
+
+
+@pytest.mark.parametrize("algorithm", ["hybrid", "watch"])
+def test_agents_send_a_coordinator_nothing_but_registrations(algorithm):
+    cluster = settled(algorithm, 4)
+    address, kinds = cluster.coordinators[0].address, set()
+    cluster.world.on_send = lambda data, _, to: (
+        to == address and kinds.add(type(CODEC.decode(data)))
+    )
+    cluster.stop(cluster.ranked()[0])
+    cluster.run(60)
+    assert kinds == {Register, Unregister}
