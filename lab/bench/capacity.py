@@ -1,0 +1,176 @@
+"""What one process costs and can take: start-up, gossip answered, registrations held."""
+
+import asyncio
+import contextlib
+import json
+import socket
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import psutil
+
+from maxgossip.lab.cluster import Cluster, Process, run_until_signal
+from maxgossip.protocol import discovery, exchange
+from maxgossip.protocol.address import Address, pack_address, parse_address
+from maxgossip.protocol.algorithms import ALGORITHMS
+from maxgossip.protocol.registration import REFRESH_INTERVALS
+from maxgossip.protocol.settings import DEFAULT_CLUSTER, DEFAULT_INTERVAL_S, Settings
+from maxgossip.protocol.watch import messages
+from maxgossip.protocol.wire import Codec
+
+ROUNDS = 5
+REQUESTS = 50_000
+IN_FLIGHT = 32
+REFRESH_S = REFRESH_INTERVALS * DEFAULT_INTERVAL_S
+MIB = 2**20
+
+
+async def measure() -> dict[str, Any]:
+    return {
+        "start": await start_up(),
+        "gossip": await gossip_rates(),
+        "coordinator": [await coordinator_load(members) for members in (1000, 10_000)],
+    }
+
+
+async def start_up() -> dict[str, float]:
+    async with Cluster() as cluster:
+        agents = [await cluster.start(value) for value in range(10)]
+        await cluster.converged(30)
+        seconds = [(agent.first_line_at or 0) - agent.launched_at for agent in agents]
+        rss = max(psutil.Process(agent.pid).memory_info().rss for agent in agents)
+    return {
+        "first_line_median_s": statistics.median(seconds),
+        "first_line_worst_s": max(seconds),
+        "rss_mib": rss / MIB,
+    }
+
+
+async def gossip_rates() -> dict[str, dict[str, float]]:
+    """Medians over rounds in which the echo and the agents take turns."""
+    rounds: dict[str, list[tuple[float, float]]] = {"echo": [], "hybrid": [], "watch": []}
+    for _ in range(ROUNDS):
+        with _echo() as (pid, address):
+            rounds["echo"].append(_load("hybrid", pid, address, answer=b"request"))
+        for algorithm in ("hybrid", "watch"):
+            async with Cluster(algorithm, coordinators=0) as cluster:
+                agent = await cluster.start(0)
+                at = parse_address(agent.address)
+                rounds[algorithm].append(await asyncio.to_thread(_load, algorithm, agent.pid, at))
+    rates = {name: statistics.median(rate for rate, _ in each) for name, each in rounds.items()}
+    costs = {name: statistics.median(cost for _, cost in each) for name, each in rounds.items()}
+    return {
+        name: {
+            "answers_per_s": rates[name],
+            "rate_to_echo": rates[name] / rates["echo"],
+            "cpu_us_per_answer": costs[name] * 1e6,
+        }
+        for name in rounds
+    }
+
+
+async def coordinator_load(members: int) -> dict[str, float]:
+    async with Cluster() as cluster:
+        return await asyncio.to_thread(_register, cluster.coordinators[0], members)
+
+
+@contextlib.contextmanager
+def _echo() -> Iterator[tuple[int, Address]]:
+    command = [sys.executable, "-m", "maxgossip.lab.bench.capacity_echo"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as echo:
+        assert echo.stdout
+        try:
+            yield echo.pid, ("127.0.0.1", int(echo.stdout.readline()))
+        finally:
+            echo.kill()
+
+
+def _requests(algorithm: str, sender: Address) -> Sequence[bytes]:
+    codec = Codec(
+        DEFAULT_CLUSTER, ALGORITHMS[algorithm].forms(Settings("load", algorithm=algorithm))
+    )
+    if algorithm != "watch":
+        return [codec.encode(exchange.Request(0, 900, n % 5)) for n in range(REQUESTS)]
+    # As at rest: each of the best records is by turns newer and older than the agent's copy.
+    cards = [
+        messages.Card(900 + n, 2**62 + n, f"agent-{n}", pack_address(sender)) for n in range(4)
+    ]
+    return [
+        codec.encode(
+            messages.Request(
+                [(card, 10**9 + n - (n + card.id) % 2 * 2, 1000) for card in cards], [], None
+            )
+        )
+        for n in range(REQUESTS)
+    ]
+
+
+def _load(
+    algorithm: str, pid: int, address: Address, answer: bytes = b"reply"
+) -> tuple[float, float]:
+    """Answers a second with the server kept busy, and its CPU seconds for each."""
+    with _socket() as sock:
+        sock.connect(address)
+        requests = _requests(algorithm, sock.getsockname())
+        cpu, began = _cpu(pid), time.monotonic()
+        for request in requests[:IN_FLIGHT]:
+            sock.send(request)
+        for request in requests[IN_FLIGHT:]:
+            # The agent takes us for a peer, and its own requests are not answers.
+            while answer not in sock.recv(2048):
+                pass
+            sock.send(request)
+        answers = REQUESTS - IN_FLIGHT
+        return answers / (time.monotonic() - began), (_cpu(pid) - cpu) / answers
+
+
+def _register(coordinator: Process, members: int) -> dict[str, float]:
+    """Each member is an address in 127.1.0.0/16, which Linux treats as loopback."""
+    codec, to = Codec(DEFAULT_CLUSTER, discovery.FORMS), parse_address(coordinator.address)
+    cookies = [b""] * members
+
+    def ask(n: int) -> Any:
+        with _socket(f"127.1.{n // 250}.{n % 250 + 1}", to[1]) as sock:
+            own = pack_address(sock.getsockname())
+            sock.sendto(codec.encode(discovery.Register(n, f"m{n}", own, 60_000, cookies[n])), to)
+            answer: Any = codec.decode(sock.recv(2048))
+        cookies[n] = answer.cookie
+        return answer
+
+    for n in range(members):
+        ask(n)
+        ask(n)
+    requests = max(3 * members, 5000)
+    cpu, began = _cpu(coordinator.pid), time.monotonic()
+    for n in range(requests):
+        time.sleep(max(0, began + n * REFRESH_S / members - time.monotonic()))
+        listing = ask(n % members)
+    cpu, seconds = _cpu(coordinator.pid) - cpu, time.monotonic() - began
+    return {
+        "members": listing.size,
+        "requests_per_s": requests / seconds,
+        "cores": cpu / seconds,
+        "cpu_us_per_request": cpu / requests * 1e6,
+        "rss_mib": psutil.Process(coordinator.pid).memory_info().rss / MIB,
+    }
+
+
+@contextlib.contextmanager
+def _socket(host: str = "127.0.0.1", port: int = 0) -> Iterator[socket.socket]:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        sock.bind((host, port))
+        sock.settimeout(5)
+        yield sock
+
+
+def _cpu(pid: int) -> float:
+    times = psutil.Process(pid).cpu_times()
+    return times.user + times.system
+
+
+if __name__ == "__main__":
+    print(json.dumps(run_until_signal(measure()), indent=2))
