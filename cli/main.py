@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from maxgossip.cli.options import describe_usage_error
+from maxgossip.cli.options import blame_negative_number, describe_usage_error
 from maxgossip.protocol.text import printable
 
 COMMANDS = (
@@ -35,6 +35,16 @@ class _LazyGroup(click.Group):
             return None
         command: click.Command = importlib.import_module(f"maxgossip.cli.{cmd_name}").command
         return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        words = list(ctx.args)
+        try:
+            return super().invoke(ctx)
+        except (click.BadOptionUsage, click.NoSuchOption) as error:
+            # Click's parser does not always say which command it was reading.
+            if command := self.get_command(ctx, ctx.invoked_subcommand or ""):
+                error.ctx = click.Context(command, ctx, ctx.invoked_subcommand)
+            raise blame_negative_number(error, words) from None
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

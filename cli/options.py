@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import click
@@ -68,6 +69,16 @@ def bad_option(flag: str, cause: str) -> click.BadParameter:
     """The error for an option that is wrong only in the light of others, or of the machine."""
     ctx = click.get_current_context()
     return click.BadParameter(cause, ctx, _find(ctx, flag))
+
+
+def blame_negative_number(error: click.UsageError, words: list[str]) -> click.UsageError:
+    """After an option whose value may be left out, click takes `-3` for another option."""
+    if isinstance(error, click.NoSuchOption) and error.ctx:
+        for flag, word in pairwise(words):
+            param = _find(error.ctx, flag)
+            if param and word[:2] == error.option_name and word[1] in "0123456789.":
+                return click.BadParameter(f"{word!r:.60} is below zero", error.ctx, param)
+    return error
 
 
 def describe_usage_error(error: click.UsageError) -> str:

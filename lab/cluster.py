@@ -210,7 +210,8 @@ class BaseCluster(ABC):
         self._waiters[waiter] = condition
         try:
             self._wake(time.monotonic())
-            return await asyncio.wait_for(waiter, timeout)
+            async with asyncio.timeout(timeout):
+                return await waiter
         except TimeoutError:
             wrong = {agent.name: agent.estimate for agent in self.wrong()}
             raise TimeoutError(f"gave up after {timeout:g} s; wrong estimates: {wrong}") from None

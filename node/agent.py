@@ -183,6 +183,7 @@ class Agent(Service):
             stack.callback(task.cancel)
         if self._http:
             await self._serve(stack, routes(self, self._http_token))
+            stack.callback(self._changes.close)  # streams end before the server cuts them off
 
     async def _leave(self) -> None:
         self._changes.close()

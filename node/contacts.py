@@ -22,7 +22,8 @@ async def address_toward(contacts: Sequence[str]) -> Address:
         return "127.0.0.1", 0
     for contact in contacts[:3]:
         with contextlib.suppress(OSError):  # TimeoutError too
-            found = await asyncio.wait_for(resolve(parse_address(contact)), FIRST_LOOK_S)
+            async with asyncio.timeout(FIRST_LOOK_S):
+                found = await resolve(parse_address(contact))
             if host := route_to(found[0]):
                 return host, 0
     # The name may resolve later, to any network.

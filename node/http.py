@@ -62,7 +62,8 @@ def _raw(text: str) -> bytes:
 
 async def _read_value(request: web.Request) -> Value:
     try:
-        body = json.loads(await asyncio.wait_for(request.read(), BODY_S))
+        async with asyncio.timeout(BODY_S):
+            body = json.loads(await request.read())
         return check_value(body.get("value") if isinstance(body, dict) else body)
     except TimeoutError:
         raise web.HTTPRequestTimeout(text="the body did not arrive\n") from None

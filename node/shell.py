@@ -34,29 +34,49 @@ class _Capture(asyncio.SubprocessProtocol):
 
 async def run_shell(command: str, timeout: float, variables: Mapping[str, str]) -> bytes:
     """Its standard output, cut one byte past the bound. Raises CommandFailed."""
+    transport, capture = await _start(command, variables)
     try:
-        transport, capture = await asyncio.get_running_loop().subprocess_shell(
+        async with asyncio.timeout(timeout):
+            await capture.exited.wait()
+        # Something that it left in the background may hold the pipes open for good.
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(LAST_OUTPUT_S):
+                await capture.drained.wait()
+    except TimeoutError:
+        raise CommandFailed(f"it was killed after {timeout:g} s") from None
+    finally:
+        _end(transport, capture)
+    if code := transport.get_returncode():
+        said = capture.output[2].decode(errors="replace").strip()[:300]
+        raise CommandFailed(f"it exited with status {code}" + (said and f": {said}"))
+    return capture.output[1]
+
+
+async def _start(
+    command: str, variables: Mapping[str, str]
+) -> tuple[asyncio.SubprocessTransport, _Capture]:
+    starting = asyncio.ensure_future(
+        asyncio.get_running_loop().subprocess_shell(
             _Capture,
             command,
             stdin=DEVNULL,
             env={**os.environ, **variables},
             start_new_session=True,
         )
+    )
+    try:
+        return await asyncio.shield(starting)
     except OSError as error:
         raise CommandFailed(f"it could not be started: {error.strerror}") from None
-    try:
-        await asyncio.wait_for(capture.exited.wait(), timeout)
-        # Something that it left in the background may hold the pipes open for good.
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(capture.drained.wait(), LAST_OUTPUT_S)
-    except TimeoutError:
-        raise CommandFailed(f"it was killed after {timeout:g} s") from None
-    finally:
-        if not capture.exited.is_set() and hasattr(os, "killpg"):
-            with contextlib.suppress(OSError):
-                os.killpg(transport.get_pid(), signal.SIGKILL)
-        transport.close()
-    if code := transport.get_returncode():
-        said = capture.output[2].decode(errors="replace").strip()[:300]
-        raise CommandFailed(f"it exited with status {code}" + (said and f": {said}"))
-    return capture.output[1]
+    except asyncio.CancelledError:
+        # Cancelled half way, the loop would kill the shell alone and then wait for its children.
+        with contextlib.suppress(OSError):
+            _end(*await starting)
+        raise
+
+
+def _end(transport: asyncio.SubprocessTransport, capture: _Capture) -> None:
+    if not capture.exited.is_set() and hasattr(os, "killpg"):
+        with contextlib.suppress(OSError):
+            os.killpg(transport.get_pid(), signal.SIGKILL)
+    transport.close()

@@ -10,7 +10,7 @@ WILDCARDS = ("0.0.0.0", "::")
 
 def parse_address(text: str, *, free_port: bool = False) -> Address:
     """Read HOST:PORT. With `free_port`, port 0 is allowed and leaves the choice to the system."""
-    host, colon, port = text.strip().rpartition(":")
+    host, colon, port = (text.strip() if isinstance(text, str) else "").rpartition(":")
     if not colon or not host or text.endswith("]"):
         raise ValueError(f"{text!r:.80} is not HOST:PORT")
     lowest = 0 if free_port else 1

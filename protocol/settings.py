@@ -41,8 +41,11 @@ class Settings:
             raise ValueError(f"aggregate: {self.aggregate!r} is not max or min")
         for name in ("interval", "smoothing", "failure_timeout"):
             seconds = getattr(self, name)
-            if seconds is not None and not SHORTEST_S <= seconds <= LONGEST_S:
-                raise ValueError(f"{name}: {seconds} is not from {SHORTEST_S} to {LONGEST_S:g} s")
+            if seconds is None and name != "interval":
+                continue
+            if not (isinstance(seconds, int | float) and SHORTEST_S <= seconds <= LONGEST_S):
+                bounds = f"{SHORTEST_S} to {LONGEST_S:g}"
+                raise ValueError(f"{name}: {seconds!r:.60} is not a number from {bounds}")
         for name, most in (("coordinators", MOST_COORDINATORS), ("peers", MOST_NAMED_PEERS)):
             if len(getattr(self, name)) > most:
                 raise ValueError(f"{name}: more than {most} were given")

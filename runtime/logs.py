@@ -52,7 +52,7 @@ class Log:
         if form == "console":
             colors = bool(sys.stdout and sys.stdout.isatty())
             self._console = structlog.dev.ConsoleRenderer(colors=colors, sort_keys=False)
-        # With standard output closed from the start, descriptor 1 may become our socket.
+        # sys.stdout is None where it was closed at launch.
         self._output = Output(sys.stdout.fileno() if sys.stdout else -1, self._dropped)
 
     def __call__(self, event: Event) -> None:

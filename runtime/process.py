@@ -1,6 +1,7 @@
 """What only a whole process may do: choose the loop, take signals and own standard output."""
 
 import asyncio
+import os
 import signal
 import traceback
 from collections.abc import Callable, Coroutine
@@ -42,6 +43,7 @@ def run_until_stopped(
         if not serving.cancelled():
             serving.result()
 
+    _fill_standard_descriptors()
     try:
         with asyncio.Runner(loop_factory=new_loop) as runner:
             runner.run(main())
@@ -49,6 +51,13 @@ def run_until_stopped(
         for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         log.close()
+
+
+def _fill_standard_descriptors() -> None:
+    """One that was closed at launch would go to the loop, and libuv aborts on closing it."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(descriptor)
 
 
 def _on_signal(loop: asyncio.AbstractEventLoop, number: int, handle: Callable[[], object]) -> None:
