@@ -1,0 +1,66 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: maxgossip-agent
+spec:
+  replicas: 10
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: maxgossip
+      app.kubernetes.io/component: agent
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: maxgossip
+        app.kubernetes.io/component: agent
+    spec:
+      # A graceful departure takes at most 3 s.
+      terminationGracePeriodSeconds: 5
+      automountServiceAccountToken: false
+      # Or a service named maxgossip-something would set MAXGOSSIP_* variables.
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        fsGroup: 65532
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: agent
+          image: maxgossip
+          imagePullPolicy: IfNotPresent
+          args: [agent]
+          env:
+            - name: MAXGOSSIP_COORDINATOR
+              value: >-
+                maxgossip-coordinator-0.maxgossip-coordinator:7400
+                maxgossip-coordinator-1.maxgossip-coordinator:7400
+            - {name: MAXGOSSIP_BIND, value: "0.0.0.0:7401"}
+            - {name: MAXGOSSIP_HTTP, value: "0.0.0.0:7480"}
+            - {name: MAXGOSSIP_KEY_FILE, value: /etc/maxgossip/cluster.key}
+            - {name: MAXGOSSIP_ALGORITHM, value: hybrid}
+            - {name: MAXGOSSIP_VALUE, value: random}
+          ports:
+            - {name: gossip, containerPort: 7401, protocol: UDP}
+            - {name: http, containerPort: 7480}
+          startupProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 1
+            failureThreshold: 60
+          readinessProbe:
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 3
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 3
+          # No CPU limit: to the others, a throttled holder looks like a dead one.
+          resources:
+            requests: {cpu: 20m, memory: 64Mi}
+            limits: {memory: 128Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: key, mountPath: /etc/maxgossip, readOnly: true}
+      volumes:
+        - name: key
+          secret: {secretName: maxgossip-key, defaultMode: 0440}

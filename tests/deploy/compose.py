@@ -1,0 +1,59 @@
+"""The real compose file, as a project of the tests' own."""
+
+from tests.deploy.engine import containers, docker, run, settled, works
+
+
+def find_compose():
+    candidates = (["docker", "compose"], ["docker-compose"])
+    return next((command for command in candidates if works(*command, "version")), None)
+
+
+class Compose:
+    def __init__(self, command, project, base, scratch):
+        self.project = project
+        self.label = f"com.docker.compose.project={project}"
+        self.files = ["docker-compose.yml", "tests/deploy/offline.yml"]
+        self.settings = {"BASE_IMAGE": base}
+        self._command = command
+        # In place of the user's .env.
+        self._env_file = scratch / "empty.env"
+        self._env_file.touch()
+
+    def __call__(self, *words, **options):
+        files = [f"--file={file}" for file in self.files]
+        own = [f"--project-name={self.project}", f"--env-file={self._env_file}", *files]
+        return run(*self._command, *own, *words, env=self.settings, **options)
+
+    def containers(self, service, *, stopped_too=False):
+        label = f"com.docker.compose.service={service}"
+        return containers(self.label, label, stopped_too=stopped_too)
+
+    @property
+    def coordinator(self):
+        (container,) = self.containers("coordinator", stopped_too=True)
+        return container
+
+    def settled(self, count, *, without=()):
+        return settled(lambda: set(self.containers("agent")) - set(without), count)
+
+    def up(self, count, *flags):
+        """The settled agents, best first. The best three differ, so a departure shows."""
+        for _ in range(5):
+            self("up", "--detach", *flags)
+            agents = self.settled(count)
+            if len({agent.value for agent in agents[:3]}) == 3:
+                return agents
+            self.remove()
+        raise AssertionError(f"the values are not random: {agents}")
+
+    def report(self, *flags):
+        """The README's pipe."""
+        command = ["exec", "-T", "coordinator", "maxgossip", "report", *flags]
+        return self(*command, stdin=self("logs").stdout).stdout
+
+    def remove(self):
+        """By label, which also works where a test has left Compose with bad settings."""
+        if left := containers(self.label, stopped_too=True):
+            docker("rm", "--force", *left)
+        for network in docker("network", "ls", "--quiet", f"--filter=label={self.label}").split():
+            docker("network", "rm", network)

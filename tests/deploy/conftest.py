@@ -1,0 +1,46 @@
+import secrets
+
+import pytest
+
+from tests.deploy.compose import Compose, find_compose
+from tests.deploy.engine import docker, works
+from tests.deploy.require import missing
+from tests.deploy.stand_in import build_stand_in
+
+
+@pytest.fixture(scope="session")
+def project():
+    """The start of the name of all that this run makes on the engine."""
+    if not works("docker", "info"):
+        missing("docker", "no Docker engine answers `docker info`")
+    name = f"maxgossip-test-{secrets.token_hex(4)}"
+    yield name
+    # Newest first, since an image cannot go before those that were built on it.
+    listing = ["images", f"--filter=reference={name}*", "--format={{.Repository}}"]
+    for image in docker(*listing).split():
+        docker("rmi", "--force", image)
+
+
+@pytest.fixture(scope="session")
+def compose_command(project):
+    return find_compose() or missing("docker", "there is no `docker compose` or `docker-compose`")
+
+
+@pytest.fixture(scope="session")
+def base(project, tmp_path_factory):
+    build_stand_in(f"{project}-base", tmp_path_factory.mktemp("stand-in"))
+    return f"{project}-base"
+
+
+@pytest.fixture(scope="session")
+def image(project, base):
+    docker("build", "--force-rm", f"--build-arg=BASE_IMAGE={base}", f"--tag={project}", ".")
+    return project
+
+
+@pytest.fixture
+def compose(compose_command, project, base, image, tmp_path):
+    """`image` fills the build cache, and leaves nothing behind if the build fails."""
+    compose = Compose(compose_command, project, base, tmp_path)
+    yield compose
+    compose.remove()

@@ -1,0 +1,99 @@
+"""The Docker engine, and what containers' own logs say about a cluster."""
+
+import json
+import os
+import shutil
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PATIENCE_S = 60
+
+
+def run(*command, env=None, stdin=None, check=True):
+    """The user's own settings for maxgossip and Compose stay out."""
+    clean = {k: v for k, v in os.environ.items() if not k.startswith(("MAXGOSSIP_", "COMPOSE_"))}
+    done = subprocess.run(
+        [str(word) for word in command],
+        cwd=ROOT,
+        env=clean | (env or {}),
+        input=stdin or "",
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert not (check and done.returncode), f"{command}:\n{done.stdout}\n{done.stderr}"
+    return done
+
+
+def docker(*words, **options):
+    return run("docker", *words, **options).stdout.strip()
+
+
+def works(*command):
+    return bool(shutil.which(command[0])) and run(*command, check=False).returncode == 0
+
+
+def wait_for(look, holds=bool):
+    """What `look` returns, once `holds` is true of it."""
+    deadline = time.monotonic() + PATIENCE_S
+    while not holds(seen := look()):
+        assert time.monotonic() < deadline, f"after {PATIENCE_S} s it is still {seen}"
+        time.sleep(0.1)
+    return seen
+
+
+def containers(*labels, stopped_too=False):
+    filters = [f"--filter=label={label}" for label in labels]
+    return docker("ps", "--quiet", f"--all={stopped_too}", *filters).split()
+
+
+def inspect(name):
+    return json.loads(docker("inspect", name))[0]
+
+
+def logged(container, event=None):
+    """The lines of a container's latest run."""
+    records = [json.loads(line) for line in docker("logs", container).splitlines()]
+    starts = [index for index, record in enumerate(records) if record["event"] == "started"]
+    return [each for each in records[max(starts, default=0) :] if event in (None, each["event"])]
+
+
+def members(coordinator):
+    """The ids of the containers that a coordinator lists; a default name begins with that."""
+    command = ["maxgossip", "status", "--json", "--agent", "127.0.0.1:7480"]
+    status = docker("exec", coordinator, *command, check=False)
+    return {each["name"][:12] for each in json.loads(status)["members"]} if status else set()
+
+
+@dataclass(frozen=True)
+class Agent:
+    container: str
+    value: int
+    estimate: int
+
+
+def read_agent(container):
+    records = logged(container)
+    estimates = [record for record in records if record["event"] == "estimate"]
+    if not estimates:
+        return None
+    return Agent(container, records[0]["value"], estimates[-1]["estimate"])
+
+
+def settled(running, count):
+    """The `count` agents that `running()` names, best first, once all hold the true maximum."""
+
+    def look():
+        return [read_agent(container) for container in sorted(running())]
+
+    def right(agents):
+        if len(agents) != count or None in agents:
+            return False
+        truth = max(agent.value for agent in agents)
+        # Logs are read one after another, so only a second look shows that all held it at once.
+        return all(agent.estimate == truth for agent in agents) and agents == look()
+
+    return sorted(wait_for(look, right), key=lambda agent: agent.value, reverse=True)

@@ -1,0 +1,126 @@
+"""docker-compose.yml and the Dockerfile on a real engine, judged by the containers' own logs."""
+
+import json
+from datetime import UTC, datetime
+
+import pytest
+import yaml
+
+from tests.deploy.engine import docker, inspect, logged, members, wait_for
+
+pytestmark = pytest.mark.docker
+
+moment = datetime.fromisoformat
+
+
+def ids(agents):
+    return {agent.container for agent in agents}
+
+
+def test_survivors_follow_the_true_maximum_through_stop_kill_scale_and_coordinator_loss(compose):
+    first, second, third, *_ = compose.up(10, "--build")
+    assert inspect(first.container)["Config"]["User"] == "65532:65532"
+
+    assert compose.report("--holder").strip() == first.container
+    docker("stop", first.container)
+    after_stop = compose.settled(9)
+    assert after_stop[0].estimate == second.value
+    assert inspect(first.container)["State"]["ExitCode"] == 0
+    assert logged(first.container, "left")[0]["acknowledged"]
+
+    assert compose.report("--holder").strip() == second.container
+    before_kill = datetime.now(UTC)
+    docker("kill", second.container)
+    after_kill = compose.settled(8)
+    assert after_kill[0].estimate == third.value
+    assert not logged(second.container, "leaving")
+    check_report(compose, first, second, before_kill, after_kill)
+
+    # This also starts the two that departed, with new values.
+    compose("up", "--detach", "--scale", "agent=12")
+    agents = compose.settled(12)
+    assert {agent.value for agent in agents if agent.container == third.container} == {third.value}
+
+    coordinator = compose.coordinator
+    docker("kill", coordinator)
+    docker("stop", agents[0].container)
+    survivors = compose.settled(11)
+
+    docker("start", coordinator)
+    wait_for(lambda: members(coordinator), lambda listed: listed == ids(survivors))
+    # Above any random value, so all must hear of it through the new coordinator.
+    compose("run", "--detach", "-e", "MAXGOSSIP_VALUE=1001", "agent")
+    assert compose.settled(12)[0].estimate == 1001
+    wait_for(lambda: inspect(coordinator)["State"]["Health"]["Status"] == "healthy")
+    for container in (coordinator, *ids(survivors)):
+        assert not logged(container, "internal_error")
+
+
+def check_report(compose, stopped, killed, before_kill, survivors):
+    # Where the dead value came back once, the proof of the kill waits for the next status lines.
+    report = wait_for(lambda: json.loads(compose.report("--json")), lambda r: r["converged"])
+    truth = survivors[0].value
+    assert (report["truth"], report["converged"], report["disagreeing"]) == (truth, True, [])
+    assert report["holder"]["host"] in ids(each for each in survivors if each.value == truth)
+    assert {agent["host"] for agent in report["agents"]} == ids(survivors)
+
+    departures = [event for event in report["events"] if event["kind"] != "arrival"]
+    assert [(e["kind"], e["host"], e["value"], e["holder"], e["exact"]) for e in departures] == [
+        ("announced", stopped.container, stopped.value, True, True),
+        ("silent", killed.container, killed.value, True, False),
+    ]
+    stop, kill = departures
+    left_at = moment(logged(stopped.container, "leaving")[0]["timestamp"])
+    assert moment(stop["earliest"]) == left_at
+    took = recovery([killed, *survivors], killed.value, left_at)
+    assert stop["reconverge"] == pytest.approx({"min": took, "max": took}, abs=1e-3)
+
+    # The signal arrived between our command and the end that the engine saw.
+    dead_by = moment(inspect(killed.container)["State"]["FinishedAt"])
+    assert moment(kill["earliest"]) <= dead_by
+    assert moment(kill["latest"]) >= before_kill
+    assert kill["reconverge"]["min"] <= recovery(survivors, truth, before_kill)
+    assert kill["reconverge"]["max"] >= recovery(survivors, truth, dead_by)
+
+
+def recovery(agents, truth, since):
+    """Seconds from `since` until all first held `truth` at once, by a replay of their logs."""
+    changes = sorted(
+        (moment(line["timestamp"]), agent.container, line["estimate"])
+        for agent in agents
+        for line in logged(agent.container, "estimate")
+    )
+    estimates = {}
+    for time, container, estimate in changes:
+        estimates[container] = estimate
+        if time >= since and set(estimates.values()) == {truth}:
+            return (time - since).total_seconds()
+    raise AssertionError(f"they never all held {truth}")
+
+
+def test_nothing_is_published_restarted_or_logged_without_bound(compose):
+    compose.files = ["docker-compose.yml"]
+    config = compose("config")
+    assert config.stderr == ""
+    services = yaml.safe_load(config.stdout)["services"]
+    assert set(services) == {"coordinator", "agent"}
+    for service in services.values():
+        assert not {"ports", "restart", "network_mode"} & set(service)
+        assert "max-size" in service["logging"]["options"]
+
+
+def test_a_key_kept_as_the_docs_say_reaches_every_container(compose, image, tmp_path):
+    key = tmp_path / "keys" / "cluster.key"
+    key.parent.mkdir(mode=0o700)
+    key.write_text(docker("run", "--rm", "--network=none", image, "keygen"))
+    key.chmod(0o644)
+    compose.settings["MAXGOSSIP_KEY_FILE"] = str(key)
+
+    forgot_the_mount = compose("run", "--rm", "-T", "--no-deps", "agent", check=False)
+    assert forgot_the_mount.returncode == 2
+    assert "--key-file: cannot read" in forgot_the_mount.stdout + forgot_the_mount.stderr
+
+    compose.files.append("deploy/compose.key.yml")
+    agents = compose.up(3, "--scale", "agent=3")
+    for container in (compose.coordinator, *ids(agents)):
+        assert logged(container, "started")[0]["keyed"]

@@ -1,0 +1,81 @@
+"""The manifests, against Kubernetes' schemas and against what our commands accept."""
+
+import copy
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from maxgossip.cli.main import group
+from maxgossip.protocol.address import parse_address
+from tests.deploy.engine import ROOT
+
+FOLDER = ROOT / "deploy" / "kubernetes"
+VERSIONS = ["1.28", "1.37"]
+
+KUSTOMIZATION = yaml.safe_load((FOLDER / "kustomization.yml").read_text())
+RESOURCES = {
+    resource["kind"]: resource
+    for file in KUSTOMIZATION["resources"]
+    for resource in yaml.safe_load_all((FOLDER / file).read_text())
+}
+
+
+def pod(kind):
+    return RESOURCES[kind]["spec"]["template"]["spec"]
+
+
+def options(kind, monkeypatch):
+    """What the container's command makes of its arguments and environment."""
+    (container,) = pod(kind)["containers"]
+    name, *arguments = container["args"]
+    command = group.get_command(None, name)
+    for variable in container["env"]:
+        assert variable["name"] in {param.envvar for param in command.params}
+        monkeypatch.setenv(variable["name"], variable["value"])
+    return command.make_context(name, arguments).params
+
+
+def test_every_manifest_is_applied():
+    files = {path.name for path in FOLDER.iterdir()}
+    assert files == {"kustomization.yml", *KUSTOMIZATION["resources"]}
+    assert set(RESOURCES) == {"Service", "StatefulSet", "PodDisruptionBudget", "Deployment"}
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("kind", RESOURCES)
+def test_each_resource_fits_the_strict_schema(kind, version):
+    assert kubernetes_validate.validate(RESOURCES[kind], version, strict=True) == version
+
+
+@pytest.mark.parametrize("fault", [{"livenesProbe": {}}, {"ports": [{"containerPort": "http"}]}])
+def test_the_schema_catches_a_misspelt_or_mistyped_field(fault):
+    broken = copy.deepcopy(RESOURCES["Deployment"])
+    broken["spec"]["template"]["spec"]["containers"][0].update(fault)
+    with pytest.raises(kubernetes_validate.ValidationError):
+        kubernetes_validate.validate(broken, VERSIONS[-1], strict=True)
+
+
+@pytest.mark.parametrize("kind", ["StatefulSet", "Deployment"])
+def test_probes_key_and_grace_period_fit_the_command(kind, monkeypatch):
+    given = options(kind, monkeypatch)
+    (container,), (volume,) = pod(kind)["containers"], pod(kind)["volumes"]
+    ports = {port["name"]: port["containerPort"] for port in container["ports"]}
+    for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
+        request = container[probe]["httpGet"]
+        assert parse_address(given["http"]) == ("0.0.0.0", ports[request["port"]])
+        assert request["path"] == "/healthz"
+    mounts = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
+    assert given["key_file"] == f"{mounts[volume['name']]}/cluster.key"
+    assert pod(kind)["terminationGracePeriodSeconds"] > 3
+
+
+def test_agents_name_every_coordinator_pod(monkeypatch):
+    stateful, service = RESOURCES["StatefulSet"], RESOURCES["Service"]
+    assert stateful["spec"]["serviceName"] == service["metadata"]["name"]
+    assert service["spec"]["selector"] == stateful["spec"]["template"]["metadata"]["labels"]
+    _, port = parse_address(options("StatefulSet", monkeypatch)["bind"])
+    assert list(options("Deployment", monkeypatch)["coordinator"]) == [
+        f"{stateful['metadata']['name']}-{index}.{service['metadata']['name']}:{port}"
+        for index in range(stateful["spec"]["replicas"])
+    ]
