@@ -1,3 +1,4 @@
+import fcntl
 import os
 
 import pytest
@@ -5,6 +6,30 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+
+# Folders whose tests use real sockets. Each group stays on one xdist worker, with its slow set-up.
+GROUPS = {
+    "deploy": "docker",
+    "usage": "installed",
+    **dict.fromkeys(("bench", "demo", "netns", "node"), "processes"),
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if group := GROUPS.get(item.path.parent.name):
+            item.add_marker(pytest.mark.xdist_group(group))
+
+
+@pytest.fixture(autouse=True)
+def one_cluster_at_a_time(request, tmp_path_factory):
+    if not (request.path.parent.name in GROUPS and hasattr(request.config, "workerinput")):
+        yield
+        return
+    with open(tmp_path_factory.getbasetemp().parent / "cluster.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -13,6 +13,7 @@ from typing import Any
 
 import psutil
 
+from maxgossip.lab.bench.trials import MIB
 from maxgossip.lab.cluster import Cluster, Process, run_until_signal
 from maxgossip.protocol import discovery, exchange
 from maxgossip.protocol.address import Address, pack_address, parse_address
@@ -26,7 +27,6 @@ ROUNDS = 5
 REQUESTS = 50_000
 IN_FLIGHT = 32
 REFRESH_S = REFRESH_INTERVALS * DEFAULT_INTERVAL_S
-MIB = 2**20
 
 
 async def measure() -> dict[str, Any]:

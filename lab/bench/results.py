@@ -29,6 +29,7 @@ class Traffic(TypedDict):
 class Usage(TypedDict):
     rss_mib: float  # the median agent's
     coordinator_rss_mib: float
+    moves: int
     cpu_ms: float  # an agent an interval, with its share of the coordinator's
 
 

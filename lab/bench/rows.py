@@ -78,6 +78,7 @@ def _cells(run: Run) -> Iterator[tuple[str, Cell]]:
         yield "holder's packets an interval", _number(traffic["holder_packets"], 1)
         yield "largest datagram, bytes", _number(traffic["largest_datagram"], 0)
     if usage := run.get("usage"):
+        yield "estimates moved at rest", _number(usage["moves"], 0)
         yield "RSS of an agent, MiB", _number(usage["rss_mib"], 1)
         yield "RSS of a coordinator, MiB", _number(usage["coordinator_rss_mib"], 0)
         yield "CPU an agent an interval, ms", _number(usage["cpu_ms"], 1)

@@ -76,7 +76,8 @@ class Trials:
         if net:
             await net.reset_counts()
         began, cpu_before = time.monotonic(), cpu_seconds()
-        await self._wait(intervals)
+        with self._changes() as changes:
+            await self._wait(intervals)
         cpu = cpu_seconds() - cpu_before
         counts = await net.traffic() if net else None
         watched = (time.monotonic() - began) / self._interval
@@ -84,6 +85,7 @@ class Trials:
             rss_mib=statistics.median(process.memory_info().rss for process in agents) / MIB,
             coordinator_rss_mib=sum(process.memory_info().rss for process in coordinators) / MIB,
             cpu_ms=1000 * cpu / watched / self._size,
+            moves=len(changes),
         )
         if counts is None:
             return usage, None

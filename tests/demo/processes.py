@@ -27,11 +27,15 @@ def survivors(command, timeout=10):
     return alive
 
 
-@contextmanager
 def maxgossip(*arguments, **options):
+    return in_session(sys.executable, "-m", "maxgossip", *arguments, **options)
+
+
+@contextmanager
+def in_session(*words, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
     with subprocess.Popen(
-        [sys.executable, "-m", "maxgossip", *map(str, arguments)],
+        list(map(str, words)),
         start_new_session=True,
         # A shell's background job inherits an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

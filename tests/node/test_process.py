@@ -108,6 +108,16 @@ def test_an_agent_runs_with_standard_output_closed_from_the_start():
     assert done.returncode == 0 and b"Traceback" not in done.stderr
 
 
+async def test_25_counter_agents_recover_when_the_best_five_leave_at_once():
+    async with Cluster("counter", 0.1) as cluster:
+        await cluster.start_all(range(25))
+        await cluster.converged(PATIENCE_S)
+        for agent in cluster.ranked()[:5]:
+            cluster.stop(agent)
+        await cluster.converged(PATIENCE_S)
+        assert [agent.estimate for agent in cluster.agents] == [19] * 20
+
+
 @pytest.mark.parametrize("victim", [0, 1])
 async def test_killing_either_of_two_coordinators_loses_no_agent_and_newcomers_join(victim):
     async with Cluster("hybrid", 0.05, coordinators=2, flags=[f"--http={FREE}"]) as cluster:

@@ -1,0 +1,53 @@
+# Each target sets up what it needs in $(VENV). Another Python: make test PYTHON=python3.13 VENV=.venv-3.13
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+# Tests and benchmarks start hundreds of processes, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint campaign fuzz soak capacity bench constraints
+
+demo: $(VENV)/.has-plot
+	$(BIN)/maxgossip demo $(ARGS)
+
+test: $(VENV)/.has-dev
+	$(BIN)/pytest --numprocesses=3 --dist=loadgroup $(ARGS)
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+campaign: $(VENV)/.has-plot
+	$(BIN)/maxgossip campaign --runs 10000 $(ARGS)
+
+fuzz: $(VENV)/.has-dev $(VENV)/.has-fuzz
+	mkdir -p out/corpus
+	$(BIN)/python -m tests.fuzz.guided out/corpus -artifact_prefix=out/ \
+		-max_total_time=600 -max_len=600 -len_control=0 $(ARGS)
+
+soak capacity: $(VENV)/.has-bench
+	$(BIN)/python -m maxgossip.lab.bench.$@ $(ARGS)
+
+bench: $(VENV)/.has-bench
+	$(BIN)/maxgossip bench $(ARGS)
+
+# Pins the newest versions that $(PYTHON) can install, so run it with the oldest that we support.
+constraints:
+	$(PYTHON) -m venv --clear out/pins
+	out/pins/bin/python -m pip install --quiet '.[dev,fuzz]'
+	head -n 1 constraints.txt > out/constraints.txt
+	out/pins/bin/python -m pip freeze --exclude maxgossip >> out/constraints.txt
+	mv out/constraints.txt constraints.txt
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --constraint constraints.txt --editable '.[$*]'
+	touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "maxgossip needs Python 3.11 or later: make PYTHON=python3.11" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
