@@ -1,0 +1,73 @@
+"""The package as users get it: installed into an environment that cannot see the checkout."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.deploy.engine import ROOT
+from tests.usage.pages import blocks
+
+pytestmark = pytest.mark.cluster
+
+PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
+
+
+def run(*command, cwd, code=0):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=200)
+    assert done.returncode == code, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The working tree, committed elsewhere."""
+    copy = tmp_path_factory.mktemp("repository")
+    files = run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT)
+    for name in files.splitlines():
+        if (ROOT / name).exists():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name, follow_symlinks=False)
+    settings = ("-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false")
+    for step in (["init"], ["add", "."], ["commit", "--no-verify", "--message=copy"]):
+        run("git", *settings, *step, cwd=copy)
+    return copy
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=home)
+    return home
+
+
+@pytest.fixture(scope="module", params=["wheel", "git URL"])
+def installed(request, repository, home):
+    source = f"git+{repository.as_uri()}"
+    if request.param == "wheel":
+        run(*PIP, "wheel", "--no-deps", repository, cwd=home)
+        (source,) = home.glob("*.whl")
+    pip = (*PIP, "--python", "venv")
+    run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", source, cwd=home)
+    yield home / "venv" / "bin"
+    run(*pip, "uninstall", "--yes", "maxgossip", cwd=home)
+
+
+def test_the_demo_and_its_report_run_beside_a_users_modules(installed, tmp_path):
+    for name in ("cli", "node", "protocol", "msgpack"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module was loaded')")
+    demo = ("demo", "--agents=3", "--interval=0.05", "--seed=1", "--log-file=demo.log")
+    assert "kill the holder" in run(installed / "maxgossip", *demo, cwd=tmp_path)
+    run(installed / "maxgossip", "report", "demo.log", "--html=run.html", cwd=tmp_path)
+    assert "<svg" in (tmp_path / "run.html").read_text()
+
+
+@pytest.mark.parametrize("installed", ["wheel"], indirect=True)
+def test_a_users_script_type_checks_and_a_wrong_one_does_not(installed, tmp_path):
+    shutil.copy(ROOT / "examples" / "battery.py", tmp_path)
+    (tmp_path / "readme.py").write_text(blocks("README.md", "python")[0])
+    (tmp_path / "wrong.py").write_text("import maxgossip\nmaxgossip.Agent(value='7')\n")
+    mypy = (sys.executable, "-m", "mypy", "--strict", f"--python-executable={installed}/python")
+    errors = run(*mypy, ".", cwd=tmp_path, code=1).splitlines()[:-1]
+    assert len(errors) == 1 and errors[0].startswith("wrong.py:2") and "arg-type" in errors[0]
