@@ -43,7 +43,7 @@ def is_numeric(host: str) -> bool:
     return True
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=64)
 def pack_address(address: Address) -> bytes:
     """The host's 4 or 16 bytes, then the port. A wildcard host is left out."""
     host, port = address

@@ -81,6 +81,9 @@ class Driver(asyncio.DatagramProtocol):
     def flush(self) -> None:
         """Carry out what the machine has asked for. Call this after every call into it."""
         endpoint = self._endpoint
+        # Events first, or a peer could log an effect before this process has logged its cause.
+        if endpoint.events:
+            self._report()
         for data, to in endpoint.datagrams:
             # Straight to the socket, since the transport would queue without bound.
             try:
@@ -91,9 +94,13 @@ class Driver(asyncio.DatagramProtocol):
         endpoint.datagrams.clear()
         if (deadline := self._machine.deadline) < self._armed_for:
             self._arm(deadline)
-        while endpoint.events:
+        if endpoint.events:
+            self._report()
+
+    def _report(self) -> None:
+        while events := self._endpoint.events:
             try:
-                self._on_event(endpoint.events.pop(0))
+                self._on_event(events.pop(0))
             except Exception as error:
                 # The caller's fault must not hold back later events, `left` among them.
                 self._loop.call_exception_handler(

@@ -15,20 +15,20 @@ from maxgossip.protocol.values import random_value
 AGENTS = 25
 STAYING = 5  # never replaced, so that there is a whole run's memory to look at
 REPLACE_EVERY_S = 1.0
-WARM_UP_SHARE = 0.2
+SAMPLES = 10
+WARM_UP_SAMPLES = 2
 MOST_GROWTH_MIB = 0.5
 PATIENCE_S = 60
 
 
-async def soak(algorithm: str, seconds: float, seed: int, size: int = AGENTS) -> dict[str, Any]:
+async def soak(algorithm: str, seconds: float, seed: int) -> dict[str, Any]:
     rng, replaced = Random(seed), 0
     async with Cluster(algorithm) as cluster:
-        agents = await cluster.start_all(random_value(rng) for _ in range(size))
+        agents = await cluster.start_all(random_value(rng) for _ in range(AGENTS))
         watched = [*cluster.coordinators, *agents[:STAYING]]
-        began, warm = time.monotonic(), None
-        while (elapsed := time.monotonic() - began) < seconds or warm is None:
-            if warm is None and elapsed >= WARM_UP_SHARE * seconds:
-                warm = _rss(watched)
+        rss: list[list[float]] = []
+        began = time.monotonic()
+        while len(rss) < SAMPLES:
             others = [agent for agent in cluster.ranked() if agent not in watched]
             victim = others[0] if rng.random() < 0.5 else rng.choice(others)
             killed = algorithm != "counter" and rng.random() < 0.5
@@ -38,18 +38,21 @@ async def soak(algorithm: str, seconds: float, seed: int, size: int = AGENTS) ->
             await cluster.run_for(began + replaced * REPLACE_EVERY_S - time.monotonic())
             if any(process.logged("internal_error") for process in (victim, *watched)):
                 raise ClusterError("a process logged an internal error")
+            if time.monotonic() - began >= (len(rss) + 1) * seconds / SAMPLES:
+                rss.append([_rss_mib(process) for process in watched])
         await cluster.converged(PATIENCE_S)
-        end = _rss(watched)
+    series = dict(zip((process.name for process in watched), zip(*rss, strict=True), strict=True))
+    growth = max(each[-1] - each[WARM_UP_SAMPLES - 1] for each in series.values())
     return {
         "algorithm": algorithm,
         "replaced": replaced,
-        "rss_mib": {name: [round(warm[name], 2), round(end[name], 2)] for name in end},
-        "growth_mib": round(max(end[name] - warm[name] for name in end), 2),
+        "rss_mib": series,
+        "growth_mib": round(growth, 2),
     }
 
 
-def _rss(processes: list[Process]) -> dict[str, float]:
-    return {each.name: psutil.Process(each.pid).memory_info().rss / MIB for each in processes}
+def _rss_mib(process: Process) -> float:
+    return round(psutil.Process(process.pid).memory_info().rss / MIB, 2)
 
 
 @click.command()

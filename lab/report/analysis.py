@@ -175,13 +175,13 @@ def _check_coverage(report: Report) -> int:
     owned = {value for life in lives for _, value in life.values}
     if foreign := {e for life in lives for e in life.estimates if e not in owned}:
         values = _some(str(report.shown(value)) for value in sorted(foreign, reverse=True))
-        notes.append(
-            f"These logs hold only part of the cluster: no agent in them has the value {values}, "
-            f"so the true {report.extreme} shown is that of the agents logged."
-        )
+        note = f"These logs hold only part of the cluster: no agent in them has the value {values}"
         standing = foreign & {life.estimate for life in report.present}
         if report.truth is not None and standing and max(standing) > report.truth:
             report.truth, known_from = None, NEVER
+        else:
+            note += f", so the true {report.extreme} shown is that of the agents logged"
+        notes.append(f"{note}.")
     elif report.cluster in log.sizes and log.sizes[report.cluster][1] > len(lives):
         notes.append(
             f"These logs hold only part of the cluster: {len(lives)} agent(s), "

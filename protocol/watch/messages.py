@@ -63,7 +63,7 @@ def forms(aggregate: Aggregate) -> Iterable[Form]:
     read_new_value, read_accuser = fields.optional(read_value), fields.optional(fields.label)
 
     # The same few cards arrive over and over. Typed, because True == 1 == 1.0.
-    @lru_cache(maxsize=256, typed=True)
+    @lru_cache(maxsize=64, typed=True)
     def read_card(value: Any, id: Any, name: Any, address: Any) -> Card:
         return Card(
             read_value(value), fields.natural(id), fields.label(name), fields.address(address)

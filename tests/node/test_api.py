@@ -3,6 +3,7 @@ import logging
 import signal
 import socket
 import time
+from contextlib import suppress
 
 import pytest
 import structlog
@@ -94,6 +95,23 @@ async def test_a_cancelled_block_still_departs_and_frees_its_port():
         await agree(agents, 1)
         async with Coordinator(guest.address) as successor:
             assert successor.address == guest.address
+
+
+async def test_a_departure_is_logged_before_any_peer_can_log_its_effect():
+    waiting = {}
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as peer:
+        peer.bind(("127.0.0.1", 0))
+        peer.setblocking(False)
+
+        def note_datagrams(event):
+            with suppress(BlockingIOError):
+                while True:
+                    waiting[event.name] = waiting.get(event.name, b"") + peer.recv(2048)
+
+        address = f"127.0.0.1:{peer.getsockname()[1]}"
+        async with Agent(1, peers=address, on_event=note_datagrams) as agent:
+            await until(lambda: agent.status()["sent"])
+    assert b"last" not in waiting["leaving"] and b"last" in waiting["left"]
 
 
 async def test_a_callback_that_raises_is_reported_to_the_loop_and_stops_nothing():
