@@ -43,5 +43,17 @@ class Members:
         del self._by_address[member.address]
 
     def sample(self, count: int, without: bytes) -> list[bytes]:
-        drawn = self._rng.sample(self._slots, min(count + 1, len(self._slots)))
-        return [address for address in drawn if address != without][:count]
+        drawn = self._draw(min(count + 1, len(self._slots)))
+        if without in drawn:
+            drawn.remove(without)
+        return drawn[:count]
+
+    def _draw(self, count: int) -> list[bytes]:
+        slots, size = self._slots, len(self._slots)
+        if size <= 10 * count:
+            return self._rng.sample(slots, count)
+        # Even steps from a random start, around the end: as fair to each, for two random numbers.
+        start, step = self._rng.randrange(size), self._rng.randint(1, size // count)
+        end = start + step * count
+        drawn = slots[start:end:step]
+        return drawn + slots[start + step * len(drawn) - size : max(end - size, 0) : step]

@@ -1,6 +1,5 @@
 """Addresses as users write them, as sockets take them and as datagrams carry them."""
 
-from functools import lru_cache
 from ipaddress import IPv6Address, ip_address
 
 Address = tuple[str, int]
@@ -43,11 +42,13 @@ def is_numeric(host: str) -> bool:
     return True
 
 
-@lru_cache(maxsize=64)
 def pack_address(address: Address) -> bytes:
     """The host's 4 or 16 bytes, then the port. A wildcard host is left out."""
     host, port = address
-    return (b"" if host in WILDCARDS else ip_address(host).packed) + port.to_bytes(2)
+    if host in WILDCARDS:
+        return port.to_bytes(2)
+    packed = IPv6Address(host).packed if ":" in host else bytes(map(int, host.split(".")))
+    return packed + port.to_bytes(2)
 
 
 def unpack_address(packed: bytes, sender: str = WILDCARDS[0]) -> Address:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import resource
 import socket
 import statistics
 import subprocess
@@ -26,6 +27,7 @@ from maxgossip.protocol.wire import Codec
 ROUNDS = 5
 REQUESTS = 50_000
 IN_FLIGHT = 32
+REFRESHES = 3
 REFRESH_S = REFRESH_INTERVALS * DEFAULT_INTERVAL_S
 
 
@@ -129,40 +131,43 @@ def _load(
 
 
 def _register(coordinator: Process, members: int) -> dict[str, float]:
-    """Each member is an address in 127.1.0.0/16, which Linux treats as loopback."""
+    """Each member is a socket in 127.1.0.0/16, which Linux treats as loopback."""
     codec, to = Codec(DEFAULT_CLUSTER, discovery.FORMS), parse_address(coordinator.address)
-    cookies = [b""] * members
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    with contextlib.ExitStack() as stack:
+        refreshes = []
+        for n in range(members):
+            sock = stack.enter_context(_socket(f"127.1.{n // 250}.{n % 250 + 1}"))
+            request = discovery.Register(n, f"m{n}", pack_address(sock.getsockname()), 60_000, b"")
+            for _ in ("challenge", "listing"):
+                sock.sendto(codec.encode(request), to)
+                answer: Any = codec.decode(sock.recv(2048))
+                request = request._replace(cookie=answer.cookie)
+            refreshes.append((sock, codec.encode(request)))
 
-    def ask(n: int) -> Any:
-        with _socket(f"127.1.{n // 250}.{n % 250 + 1}", to[1]) as sock:
-            own = pack_address(sock.getsockname())
-            sock.sendto(codec.encode(discovery.Register(n, f"m{n}", own, 60_000, cookies[n])), to)
-            answer: Any = codec.decode(sock.recv(2048))
-        cookies[n] = answer.cookie
-        return answer
-
-    for n in range(members):
-        ask(n)
-        ask(n)
-    requests = max(3 * members, 5000)
-    cpu, began = _cpu(coordinator.pid), time.monotonic()
-    for n in range(requests):
-        time.sleep(max(0, began + n * REFRESH_S / members - time.monotonic()))
-        listing = ask(n % members)
-    cpu, seconds = _cpu(coordinator.pid) - cpu, time.monotonic() - began
+        # On schedule, as agents would send them, and not each after the answer to the last.
+        refreshes *= REFRESHES
+        cpu, began = _cpu(coordinator.pid), time.monotonic()
+        for n, (sock, data) in enumerate(refreshes):
+            if (early := began + n * REFRESH_S / members - time.monotonic()) > 0:
+                time.sleep(early)
+            sock.sendto(data, to)
+        cpu, seconds = _cpu(coordinator.pid) - cpu, time.monotonic() - began
+        # This times out if even one went unanswered.
+        listings: list[Any] = [codec.decode(sock.recv(2048)) for sock, _ in refreshes]
     return {
-        "members": listing.size,
-        "requests_per_s": requests / seconds,
+        "members": min(listing.size for listing in listings),
+        "requests_per_s": len(refreshes) / seconds,
         "cores": cpu / seconds,
-        "cpu_us_per_request": cpu / requests * 1e6,
+        "cpu_us_per_request": cpu / len(refreshes) * 1e6,
         "rss_mib": psutil.Process(coordinator.pid).memory_info().rss / MIB,
     }
 
 
 @contextlib.contextmanager
-def _socket(host: str = "127.0.0.1", port: int = 0) -> Iterator[socket.socket]:
+def _socket(host: str = "127.0.0.1") -> Iterator[socket.socket]:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
-        sock.bind((host, port))
+        sock.bind((host, 0))
         sock.settimeout(5)
         yield sock
 

@@ -1,3 +1,4 @@
+from collections import Counter
 from random import Random
 
 import pytest
@@ -28,14 +29,16 @@ def join(machine, source, **options):
     return answer
 
 
-def test_a_listing_is_a_bounded_random_sample_of_the_others_with_the_size():
+@pytest.mark.parametrize("others", [200, 500])
+def test_a_listing_is_a_bounded_random_sample_of_the_others_with_the_size(others):
     machine = coordinator()
-    for n in range(200):
+    for n in range(others):
         join(machine, ("10.0.1.1", n + 1))
-    listings = [join(machine, ASKER) for _ in range(50)]
-    assert {(listing.size, len(set(listing.peers))) for listing in listings} == {(201, SAMPLE)}
-    seen = {peer for listing in listings for peer in listing.peers}
-    assert seen == {pack_address(("10.0.1.1", n + 1)) for n in range(200)}
+    listings = [join(machine, ASKER) for _ in range(2000)]
+    assert {(each.size, len(set(each.peers))) for each in listings} == {(others + 1, SAMPLE)}
+    seen = Counter(peer for listing in listings for peer in listing.peers)
+    assert seen.keys() == {pack_address(("10.0.1.1", n + 1)) for n in range(others)}
+    assert max(seen.values()) < 2 * min(seen.values())
 
 
 @pytest.mark.parametrize("cluster", ["c", "c" * 64])
