@@ -83,9 +83,9 @@ class Exchange(Algorithm):
             self._context.send(Request(*self.state), peer)
 
     def receive(self, message: Request | Reply | Confirm | Last, source: Address) -> None:
-        if isinstance(message, Request):
+        if type(message) is Request:
             self._become(self._rules.merge(self._aged(), self.x, message))
-            self._context.send(Reply(*self.state), source)
+            self._context.send(tuple.__new__(Reply, self.state), source)  # a third of Reply(*...)
         elif isinstance(message, Last):
             self._departure(message, source)
         else:

@@ -24,8 +24,8 @@ from maxgossip.protocol.settings import DEFAULT_CLUSTER, DEFAULT_INTERVAL_S, Set
 from maxgossip.protocol.watch import messages
 from maxgossip.protocol.wire import Codec
 
-ROUNDS = 5
-REQUESTS = 50_000
+REQUESTS = 160_000
+REQUESTS_A_TURN = 4000
 IN_FLIGHT = 32
 REFRESHES = 3
 REFRESH_S = REFRESH_INTERVALS * DEFAULT_INTERVAL_S
@@ -53,25 +53,34 @@ async def start_up() -> dict[str, float]:
 
 
 async def gossip_rates() -> dict[str, dict[str, float]]:
-    """Medians over rounds in which the echo and the agents take turns."""
-    rounds: dict[str, list[tuple[float, float]]] = {"echo": [], "hybrid": [], "watch": []}
-    for _ in range(ROUNDS):
-        with _echo() as (pid, address):
-            rounds["echo"].append(_load("hybrid", pid, address, answer=b"request"))
-        for algorithm in ("hybrid", "watch"):
-            async with Cluster(algorithm, coordinators=0) as cluster:
-                agent = await cluster.start(0)
-                at = parse_address(agent.address)
-                rounds[algorithm].append(await asyncio.to_thread(_load, algorithm, agent.pid, at))
-    rates = {name: statistics.median(rate for rate, _ in each) for name, each in rounds.items()}
-    costs = {name: statistics.median(cost for _, cost in each) for name, each in rounds.items()}
+    return {algorithm: await _beside_echo(algorithm) for algorithm in ("hybrid", "watch")}
+
+
+async def _beside_echo(algorithm: str) -> dict[str, float]:
+    """Short turns, each compared with the echo's just before, as a machine's speed drifts."""
+    async with Cluster(algorithm, coordinators=0) as cluster:
+        agent = parse_address((await cluster.start(0)).address)
+        with _echo() as echo, _socket() as to_echo, _socket() as to_agent:
+            to_echo.connect(echo)
+            to_agent.connect(agent)
+            requests = _requests(algorithm, to_agent.getsockname())
+            plain = _requests("hybrid", to_echo.getsockname())[:REQUESTS_A_TURN]
+            turns = [
+                (
+                    await asyncio.to_thread(_load, to_echo, plain, b"request"),
+                    await asyncio.to_thread(
+                        _load, to_agent, requests[n : n + REQUESTS_A_TURN], b"reply"
+                    ),
+                )
+                for n in range(0, REQUESTS, REQUESTS_A_TURN)
+            ]
+    low, median, high = statistics.quantiles(ours / echoed for echoed, ours in turns)
     return {
-        name: {
-            "answers_per_s": rates[name],
-            "rate_to_echo": rates[name] / rates["echo"],
-            "cpu_us_per_answer": costs[name] * 1e6,
-        }
-        for name in rounds
+        "echo_answers_per_s": statistics.median(echoed for echoed, _ in turns),
+        "answers_per_s": statistics.median(ours for _, ours in turns),
+        "ratio": median,
+        "ratio_lower_quartile": low,
+        "ratio_upper_quartile": high,
     }
 
 
@@ -81,12 +90,12 @@ async def coordinator_load(members: int) -> dict[str, float]:
 
 
 @contextlib.contextmanager
-def _echo() -> Iterator[tuple[int, Address]]:
+def _echo() -> Iterator[Address]:
     command = [sys.executable, "-m", "maxgossip.lab.bench.capacity_echo"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as echo:
         assert echo.stdout
         try:
-            yield echo.pid, ("127.0.0.1", int(echo.stdout.readline()))
+            yield "127.0.0.1", int(echo.stdout.readline())
         finally:
             echo.kill()
 
@@ -111,23 +120,18 @@ def _requests(algorithm: str, sender: Address) -> Sequence[bytes]:
     ]
 
 
-def _load(
-    algorithm: str, pid: int, address: Address, answer: bytes = b"reply"
-) -> tuple[float, float]:
-    """Answers a second with the server kept busy, and its CPU seconds for each."""
-    with _socket() as sock:
-        sock.connect(address)
-        requests = _requests(algorithm, sock.getsockname())
-        cpu, began = _cpu(pid), time.monotonic()
-        for request in requests[:IN_FLIGHT]:
-            sock.send(request)
-        for request in requests[IN_FLIGHT:]:
-            # The agent takes us for a peer, and its own requests are not answers.
-            while answer not in sock.recv(2048):
-                pass
-            sock.send(request)
-        answers = REQUESTS - IN_FLIGHT
-        return answers / (time.monotonic() - began), (_cpu(pid) - cpu) / answers
+def _load(sock: socket.socket, requests: Sequence[bytes], answer: bytes) -> float:
+    """Answers a second, with the server kept busy."""
+    began = time.monotonic()
+    for request in requests[:IN_FLIGHT]:
+        sock.send(request)
+    for n in range(IN_FLIGHT, len(requests) + IN_FLIGHT):
+        # The agent takes us for a peer, and its own requests are not answers.
+        while answer not in sock.recv(2048):
+            pass
+        if n < len(requests):
+            sock.send(requests[n])
+    return len(requests) / (time.monotonic() - began)
 
 
 def _register(coordinator: Process, members: int) -> dict[str, float]:

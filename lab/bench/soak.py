@@ -16,8 +16,8 @@ AGENTS = 25
 STAYING = 5  # never replaced, so that there is a whole run's memory to look at
 REPLACE_EVERY_S = 1.0
 SAMPLES = 10
-WARM_UP_SAMPLES = 2
-MOST_GROWTH_MIB = 0.5
+WARM_UP_SAMPLES = 5  # bounded tables take minutes of churn to fill
+MOST_GROWTH_MIB = 0.25
 PATIENCE_S = 60
 
 
