@@ -1,4 +1,5 @@
-# Each target sets up what it needs in $(VENV). Another Python: make test PYTHON=python3.13 VENV=.venv-3.13
+# Each target sets up what it needs in $(VENV).
+# For another Python: make test PYTHON=python3.13 VENV=.venv-3.13
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
