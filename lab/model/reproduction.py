@@ -1,19 +1,17 @@
 """Measures what the paper claims. The result is plain data, ready for JSON."""
 
 import os
-import signal
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from dataclasses import replace
-from multiprocessing import get_context, parent_process
 from random import Random
-from threading import Thread
 from typing import Any
 
 from maxgossip.lab.distribution import describe
 from maxgossip.lab.model import paper
 from maxgossip.lab.model.experiment import new_world, simulate
 from maxgossip.lab.model.settings import Settings
+from maxgossip.lab.workers import worker_pool
 from maxgossip.protocol.state import Tie
 
 Row = dict[str, Any]
@@ -38,9 +36,7 @@ def settings_of(published: paper.Published, tie: Tie, seed: int) -> Settings:
 
 def measure(seed: int, runs: int | None, progress: Callable[[int, int], None]) -> dict[str, Any]:
     """`runs` sets the runs of every row. `progress` takes the rows done and the rows in all."""
-    # A forked worker could inherit a lock that one of this process's threads holds.
-    workers = min(os.cpu_count() or 1, _MAX_WORKERS)
-    pool = ProcessPoolExecutor(workers, get_context("spawn"), _end_with_parent)
+    pool = worker_pool(min(os.cpu_count() or 1, _MAX_WORKERS))
     try:
         jobs = {
             part: [
@@ -63,18 +59,6 @@ def measure(seed: int, runs: int | None, progress: Callable[[int, int], None]) -
     parts = {part: [future.result() for future in rows] for part, rows in jobs.items()}
     counter = [row for row in parts["table_1"] if row["algorithm"] == "counter"]
     return {"seed": seed, **parts, "theorem_1": [_theorem_row(row) for row in counter]}
-
-
-def _end_with_parent() -> None:
-    """A worker ends quietly on Ctrl-C, and does not wait for ever on a parent that was killed."""
-
-    def watch() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    Thread(target=watch, daemon=True).start()
 
 
 def _published_row(published: paper.Published, tie: Tie, seed: int, runs: int | None) -> Row:

@@ -2,13 +2,13 @@
 
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from random import Random
 
 from maxgossip.lab.network.cluster import DELAY_INTERVALS, Agent, SimulatedCluster
 from maxgossip.lab.network.experiment import Listener
 from maxgossip.lab.network.invariants import Invariants, Violation, require
 from maxgossip.lab.network.world import Links
+from maxgossip.lab.workers import worker_pool
 from maxgossip.protocol.algorithms import ALGORITHMS
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value
@@ -31,7 +31,7 @@ def run_seed(seed: int, listener: Listener | None = None) -> str | None:
 
 
 def run_seeds(seeds: range, jobs: int) -> Iterator[tuple[int, str | None]]:
-    with ProcessPoolExecutor(jobs) as pool:
+    with worker_pool(jobs) as pool:
         for start in range(0, len(seeds), 500):
             batch = seeds[start : start + 500]
             yield from zip(batch, pool.map(run_seed, batch, chunksize=5), strict=True)

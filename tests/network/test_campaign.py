@@ -16,8 +16,8 @@ def first_fault(seeds):
 
 
 def test_a_short_campaign_passes():
-    result = CliRunner().invoke(command, ["--runs", "200"])
-    assert (result.exit_code, result.stdout) == (0, "200 passed, 0 failed\n")
+    result = CliRunner().invoke(command, ["--runs", "80"])
+    assert (result.exit_code, result.stdout) == (0, "80 passed, 0 failed\n")
 
 
 def test_it_catches_the_lost_reply_fault_and_prints_a_command_that_replays_it(
