@@ -14,7 +14,7 @@ demo: $(VENV)/.has-plot
 	$(BIN)/maxgossip demo $(ARGS)
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest --numprocesses=4 --dist=loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses=3 --dist=loadgroup $(ARGS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
