@@ -85,7 +85,7 @@ class Exchange(Algorithm):
     def receive(self, message: Request | Reply | Confirm | Last, source: Address) -> None:
         if type(message) is Request:
             self._become(self._rules.merge(self._aged(), self.x, message))
-            self._context.send(tuple.__new__(Reply, self.state), source)  # a third of Reply(*...)
+            self._context.send(tuple.__new__(Reply, self.state), source)  # skips a Python call
         elif isinstance(message, Last):
             self._departure(message, source)
         else:

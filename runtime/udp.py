@@ -52,7 +52,7 @@ class Driver(asyncio.DatagramProtocol):
         self._loop = asyncio.get_running_loop()
         self._transport: asyncio.BaseTransport | None = None
         self._timer: asyncio.TimerHandle | None = None
-        self._flush_due: asyncio.Handle | None = None
+        self._flush_due = False
         self._armed_for = math.inf
         self._closed = asyncio.Event()
 
@@ -79,12 +79,13 @@ class Driver(asyncio.DatagramProtocol):
             addr = (addr[0].removeprefix(_MAPPED) if "." in addr[0] else addr[0], addr[1])
         self._machine.receive(data, addr, monotonic())
         # Under load the loop reads many at a turn, and answering them together is much cheaper.
-        if self._flush_due is None:
-            self._flush_due = self._loop.call_soon(self.flush)
+        if not self._flush_due:
+            self._flush_due = True
+            self._loop.call_soon(self.flush)
 
     def flush(self) -> None:
         """Carry out what the machine has asked for. Call this after every call into it."""
-        endpoint, self._flush_due = self._endpoint, None
+        endpoint, self._flush_due = self._endpoint, False
         # Events first, or a peer could log an effect before this process has logged its cause.
         if endpoint.events:
             self._report()
