@@ -27,7 +27,7 @@ campaign: $(VENV)/.has-plot
 
 fuzz: $(VENV)/.has-dev $(VENV)/.has-fuzz
 	mkdir -p out/corpus
-	$(BIN)/python -m tests.fuzz.guided out/corpus -artifact_prefix=out/ \
+	$(BIN)/python -m tests.protocol.fuzz.guided out/corpus -artifact_prefix=out/ \
 		-max_total_time=600 -max_len=600 -len_control=0 $(ARGS)
 
 soak capacity: $(VENV)/.has-bench

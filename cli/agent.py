@@ -10,7 +10,7 @@ from maxgossip.cli.options import SECONDS, TOKEN, Parsed, option
 from maxgossip.cli.serving import arguments_as_options, serve, serving_options
 from maxgossip.node.agent import Agent, default_name
 from maxgossip.node.hooks import OnChange, ValueCommand
-from maxgossip.protocol.algorithms import ALGORITHMS
+from maxgossip.protocol.registry import ALGORITHMS
 from maxgossip.protocol.settings import DEFAULT_INTERVAL_S
 from maxgossip.protocol.values import Value, parse_value, random_value
 from maxgossip.runtime.logs import Log

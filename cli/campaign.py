@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from maxgossip.cli.options import bad_option, option
+from maxgossip.lab.common.progress import show_progress
 from maxgossip.lab.network.campaign import run_seed, run_seeds
 from maxgossip.lab.network.recording import log_to
-from maxgossip.lab.progress import show_progress
 
 
 @click.command("campaign")

@@ -56,9 +56,9 @@ def command(
       maxgossip demo
       maxgossip demo --algorithm watch --agents 25 --churn --log-file demo.log
     """
-    from maxgossip.lab.cluster import ClusterError, run_until_signal
-    from maxgossip.lab.demo import Demo
-    from maxgossip.lab.demo_view import show
+    from maxgossip.lab.demo.screen import show
+    from maxgossip.lab.demo.story import Demo
+    from maxgossip.lab.local.fleet import ClusterError, run_until_signal
 
     try:
         opened = log_file.open("w", encoding="utf-8") if log_file else nullcontext()

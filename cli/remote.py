@@ -8,8 +8,8 @@ import click
 
 from maxgossip.cli.options import F, Parsed, option
 from maxgossip.node.client import RequestFailed
-from maxgossip.protocol.address import parse_address
 from maxgossip.protocol.text import printable
+from maxgossip.protocol.wire.addresses import parse_address
 
 
 def remote_options(command: F) -> F:

@@ -6,13 +6,13 @@ from pathlib import Path
 import click
 
 from maxgossip.cli.options import Parsed, bad_option, option
-from maxgossip.lab.plotting import check_plot_path
-from maxgossip.lab.report.analysis import Report, report_on
-from maxgossip.lab.report.as_json import json_lines
-from maxgossip.lab.report.errors import ReportError
-from maxgossip.lab.report.page import check_page_path, save_page
-from maxgossip.lab.report.plot import save_plot
-from maxgossip.lab.report.sources import STDIN
+from maxgossip.observe.analysis.report import Report, report_on
+from maxgossip.observe.display.as_json import json_lines
+from maxgossip.observe.display.page import check_page_path, save_page
+from maxgossip.observe.display.plot import save_plot
+from maxgossip.observe.display.plotting import check_plot_path
+from maxgossip.observe.errors import ReportError
+from maxgossip.observe.reading.sources import STDIN
 
 
 @click.command()
@@ -60,7 +60,7 @@ def command(
     paths = list(dict.fromkeys(files)) or [STDIN]
     try:
         if follow:
-            from maxgossip.lab.report.follow import follow as follow_logs
+            from maxgossip.observe.display.follow import follow as follow_logs
 
             report = follow_logs(paths, cluster, use_json=use_json)
         else:
@@ -82,6 +82,6 @@ def _print(report: Report, use_json: bool, holder: bool) -> None:
     elif use_json:
         sys.stdout.writelines(json_lines(report))
     else:
-        from maxgossip.lab.report.terminal import print_report
+        from maxgossip.observe.display.terminal import print_report
 
         print_report(report)

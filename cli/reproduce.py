@@ -8,11 +8,11 @@ import click
 
 from maxgossip.cli.options import bad_option, option
 from maxgossip.cli.simulate import RUNS, SEED
+from maxgossip.lab.common.progress import show_progress
 from maxgossip.lab.model.figures import draw_all
 from maxgossip.lab.model.reproduction import measure
 from maxgossip.lab.model.tables import markdown
-from maxgossip.lab.plotting import require_matplotlib
-from maxgossip.lab.progress import show_progress
+from maxgossip.observe.display.plotting import require_matplotlib
 from maxgossip.protocol.text import printable
 
 

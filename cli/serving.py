@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from maxgossip.cli.options import F, bad_option, option
-from maxgossip.protocol.endpoint import Event
 from maxgossip.protocol.settings import DEFAULT_CLUSTER
+from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.logs import LEVELS, Log
 from maxgossip.runtime.process import run_until_stopped
 from maxgossip.runtime.service import Service

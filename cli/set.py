@@ -5,8 +5,8 @@ import click
 from maxgossip.cli.options import TOKEN, Parsed, option
 from maxgossip.cli.remote import remote_options, show
 from maxgossip.node.client import put_value
-from maxgossip.protocol.address import Address
 from maxgossip.protocol.values import Value, parse_value
+from maxgossip.protocol.wire.addresses import Address
 
 
 @click.command("set")

@@ -10,16 +10,16 @@ from rich.console import Console
 
 from maxgossip.cli.options import Parsed, bad_option, number, option
 from maxgossip.cli.simulate_network import NETWORK_FLAGS, network_options, run_network
+from maxgossip.lab.common.progress import show_progress
+from maxgossip.lab.common.trajectories import plot_timeline
 from maxgossip.lab.model import summary
 from maxgossip.lab.model.experiment import simulate
 from maxgossip.lab.model.graphs import SHAPES
 from maxgossip.lab.model.settings import MIN_CHURN, Settings
-from maxgossip.lab.plotting import check_plot_path
-from maxgossip.lab.progress import show_progress
-from maxgossip.lab.timeline import plot_timeline
-from maxgossip.protocol.algorithms import ALGORITHMS
-from maxgossip.protocol.rules import RULES
-from maxgossip.protocol.threshold import parse_threshold
+from maxgossip.observe.display.plotting import check_plot_path
+from maxgossip.protocol.paper.rules import RULES
+from maxgossip.protocol.paper.threshold import parse_threshold
+from maxgossip.protocol.registry import ALGORITHMS
 
 _MODEL_FLAGS = ("--tie", "--graph", "--max-steps")
 _LONGEST = 10**12

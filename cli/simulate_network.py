@@ -7,15 +7,15 @@ from typing import Any
 import click
 
 from maxgossip.cli.options import SECONDS, F, bad_option, number, option
-from maxgossip.lab.network import summary
+from maxgossip.lab.common.progress import show_progress
+from maxgossip.lab.common.trajectories import plot_timeline
+from maxgossip.lab.network import outcome as summary
 from maxgossip.lab.network.cluster import DELAY_INTERVALS
-from maxgossip.lab.network.experiment import Outcome, Scenario, run_once
 from maxgossip.lab.network.recording import Tracer, log_to
+from maxgossip.lab.network.scenario import Outcome, Scenario, run_once
 from maxgossip.lab.network.world import Links
-from maxgossip.lab.progress import show_progress
-from maxgossip.lab.timeline import plot_timeline
-from maxgossip.protocol.endpoint import Event
 from maxgossip.protocol.settings import DEFAULT_INTERVAL_S, Settings
+from maxgossip.protocol.wire.endpoint import Event
 
 MOST_AGENTS = 20_000
 

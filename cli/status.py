@@ -4,7 +4,7 @@ import click
 
 from maxgossip.cli.remote import remote_options, show
 from maxgossip.node.client import get_status
-from maxgossip.protocol.address import Address
+from maxgossip.protocol.wire.addresses import Address
 
 
 @click.command("status")

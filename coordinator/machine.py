@@ -6,14 +6,21 @@ from random import Random
 from typing import TYPE_CHECKING, Any
 
 from maxgossip.coordinator.members import Member, Members
-from maxgossip.protocol import discovery
-from maxgossip.protocol.address import Address, format_address, pack_address, unpack_address
-from maxgossip.protocol.discovery import SAMPLE, Challenge, Full, Listing, Register, Unregister
-from maxgossip.protocol.endpoint import STATUS_EVERY_S, Endpoint
-from maxgossip.protocol.wire import Codec
+from maxgossip.protocol.discovery import messages as discovery
+from maxgossip.protocol.discovery.messages import (
+    SAMPLE,
+    Challenge,
+    Full,
+    Listing,
+    Register,
+    Unregister,
+)
+from maxgossip.protocol.wire.addresses import Address, format_address, pack_address, unpack_address
+from maxgossip.protocol.wire.codec import Codec
+from maxgossip.protocol.wire.endpoint import STATUS_EVERY_S, Endpoint
 
 if TYPE_CHECKING:
-    from maxgossip.protocol.seal import Seal
+    from maxgossip.protocol.wire.seal import Seal
 
 MOST_MEMBERS = 50_000
 LONGEST_LEASE_S = 180.0

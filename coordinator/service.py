@@ -9,10 +9,10 @@ from time import monotonic
 from typing import Any
 
 from maxgossip.coordinator.machine import CoordinatorMachine
-from maxgossip.protocol.address import format_address, unpack_address
-from maxgossip.protocol.endpoint import Event
 from maxgossip.protocol.settings import DEFAULT_CLUSTER
 from maxgossip.protocol.text import check_label
+from maxgossip.protocol.wire.addresses import format_address, unpack_address
+from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.service import Service, checked, own_address
 
 DEFAULT_BIND = "127.0.0.1:7400"

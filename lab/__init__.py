@@ -1,1 +1,1 @@
-"""Simulators, log analysis, plots, local clusters and benchmarks."""
+"""For researchers and for us: the paper's model, the network simulator, the demo and benchmarks."""

@@ -6,6 +6,6 @@ The names in `__all__` are the public API. The subpackages are internal.
 from maxgossip.coordinator.service import Coordinator
 from maxgossip.node.agent import Agent
 from maxgossip.node.changes import Change, Holder
-from maxgossip.protocol.endpoint import Event
+from maxgossip.protocol.wire.endpoint import Event
 
 __all__ = ["Agent", "Change", "Coordinator", "Event", "Holder"]

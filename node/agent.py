@@ -12,14 +12,14 @@ from typing import Any, Literal
 
 from maxgossip.node.changes import Change, Changes, Holder
 from maxgossip.node.contacts import address_toward, follow
-from maxgossip.protocol.address import Address, format_address, parse_address
 from maxgossip.protocol.agent import AgentMachine
-from maxgossip.protocol.algorithms import find_algorithm
-from maxgossip.protocol.endpoint import Event
+from maxgossip.protocol.paper.threshold import Threshold, parse_threshold
+from maxgossip.protocol.registry import find_algorithm
 from maxgossip.protocol.settings import DEFAULT_CLUSTER, DEFAULT_INTERVAL_S, Settings
 from maxgossip.protocol.text import printable
-from maxgossip.protocol.threshold import Threshold, parse_threshold
 from maxgossip.protocol.values import Aggregate, Value, check_value
+from maxgossip.protocol.wire.addresses import Address, format_address, parse_address
+from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.names import resolve_own
 from maxgossip.runtime.service import Service, checked, own_address
 

@@ -4,8 +4,8 @@ import json
 from http.client import HTTPConnection, HTTPException
 from typing import Any
 
-from maxgossip.protocol.address import Address, format_address
 from maxgossip.protocol.values import Value
+from maxgossip.protocol.wire.addresses import Address, format_address
 
 TIMEOUT_S = 5.0
 MOST_BYTES = 16 << 20

@@ -6,8 +6,8 @@ import socket
 from collections.abc import Sequence
 from time import monotonic
 
-from maxgossip.protocol.address import Address, is_numeric, parse_address
 from maxgossip.protocol.agent import AgentMachine
+from maxgossip.protocol.wire.addresses import Address, is_numeric, parse_address
 from maxgossip.runtime.names import resolve, route_to
 from maxgossip.runtime.udp import Driver
 

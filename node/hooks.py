@@ -7,8 +7,8 @@ from time import monotonic
 
 from maxgossip.node.agent import Agent
 from maxgossip.node.shell import MOST_OUTPUT_BYTES, CommandFailed, run_shell
-from maxgossip.protocol.endpoint import Event
 from maxgossip.protocol.values import Value, parse_value
+from maxgossip.protocol.wire.endpoint import Event
 
 LOG_EVERY_S = 30.0
 BETWEEN_RUNS_S = 0.1

@@ -10,21 +10,21 @@ from functools import partial
 from random import Random
 from typing import TYPE_CHECKING, Any
 
-from maxgossip.protocol import discovery
-from maxgossip.protocol.address import Address, format_address
 from maxgossip.protocol.algorithm import Acknowledge, Context
-from maxgossip.protocol.algorithms import find_algorithm
 from maxgossip.protocol.departure import Departure
-from maxgossip.protocol.directory import Directory
-from maxgossip.protocol.endpoint import STATUS_EVERY_S, Endpoint
+from maxgossip.protocol.discovery import messages as discovery
+from maxgossip.protocol.discovery.directory import Directory
+from maxgossip.protocol.discovery.peers import MOST_PEERS, Peers
 from maxgossip.protocol.estimate import Estimate
-from maxgossip.protocol.peers import MOST_PEERS, Peers
+from maxgossip.protocol.registry import find_algorithm
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient
-from maxgossip.protocol.wire import Codec
+from maxgossip.protocol.wire.addresses import Address, format_address
+from maxgossip.protocol.wire.codec import Codec
+from maxgossip.protocol.wire.endpoint import STATUS_EVERY_S, Endpoint
 
 if TYPE_CHECKING:
-    from maxgossip.protocol.seal import Seal
+    from maxgossip.protocol.wire.seal import Seal
 
 UNANSWERED_TO_WARN = 12
 

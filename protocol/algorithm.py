@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any, NamedTuple
 
-from maxgossip.protocol.address import Address, format_address
-from maxgossip.protocol.endpoint import Endpoint
-from maxgossip.protocol.peers import Peers
+from maxgossip.protocol.discovery.peers import Peers
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value
-from maxgossip.protocol.wire import Form, Message
+from maxgossip.protocol.wire.addresses import Address, format_address
+from maxgossip.protocol.wire.codec import Form, Message
+from maxgossip.protocol.wire.endpoint import Endpoint
 
 
 class Acknowledge(NamedTuple):

@@ -1,8 +1,8 @@
 """A last message, sent to one peer after another until one of them acknowledges it."""
 
-from maxgossip.protocol.address import Address
 from maxgossip.protocol.algorithm import Context
-from maxgossip.protocol.wire import Message
+from maxgossip.protocol.wire.addresses import Address
+from maxgossip.protocol.wire.codec import Message
 
 RETRY_S = 0.015  # short enough to try a full table of peers before giving up
 GIVE_UP_S = 2.0

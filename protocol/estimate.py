@@ -3,10 +3,10 @@
 from typing import Any
 
 from maxgossip.protocol.algorithm import Algorithm
-from maxgossip.protocol.endpoint import Endpoint
+from maxgossip.protocol.paper.smoothing import Smoother
 from maxgossip.protocol.settings import Settings
-from maxgossip.protocol.smoothing import Smoother
 from maxgossip.protocol.values import Value, orient
+from maxgossip.protocol.wire.endpoint import Endpoint
 
 
 class Estimate:

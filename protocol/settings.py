@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import get_args
 
+from maxgossip.protocol.paper.threshold import Threshold, parse_threshold
 from maxgossip.protocol.text import check_label
-from maxgossip.protocol.threshold import Threshold, parse_threshold
 from maxgossip.protocol.values import Aggregate
 
 DEFAULT_CLUSTER = "default"

@@ -13,8 +13,8 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import CounterMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from maxgossip.protocol.address import Address
-from maxgossip.protocol.endpoint import Event
+from maxgossip.protocol.wire.addresses import Address
+from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.udp import bind_error
 
 MOST_BODY_BYTES = 1024

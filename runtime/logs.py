@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from maxgossip.protocol.endpoint import Event
 from maxgossip.protocol.text import printable
+from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.output import Output
 
 LEVELS = ("debug", "info", "warning", "error")

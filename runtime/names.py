@@ -7,7 +7,7 @@ import threading
 from concurrent.futures import Future
 from ipaddress import ip_address
 
-from maxgossip.protocol.address import Address, is_numeric
+from maxgossip.protocol.wire.addresses import Address, is_numeric
 
 MOST_ADDRESSES = 32
 

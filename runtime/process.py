@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from maxgossip.protocol.endpoint import Event
+from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.logs import Log
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from maxgossip.protocol.address import Address, format_address, parse_address
-from maxgossip.protocol.endpoint import Event, Machine
+from maxgossip.protocol.wire.addresses import Address, format_address, parse_address
+from maxgossip.protocol.wire.endpoint import Event, Machine
 from maxgossip.runtime.keys import read_keys
 from maxgossip.runtime.names import is_loopback, resolve_own
 from maxgossip.runtime.udp import Driver, bind_socket
@@ -17,7 +17,7 @@ from maxgossip.runtime.udp import Driver, bind_socket
 if TYPE_CHECKING:
     from aiohttp.web import Application
 
-    from maxgossip.protocol.seal import Seal
+    from maxgossip.protocol.wire.seal import Seal
 
 A = TypeVar("A")
 T = TypeVar("T")
@@ -45,7 +45,7 @@ class Service(ABC):
         self._key_file = key_file
         self._seal: Seal | None = None
         if key_file is not None:
-            from maxgossip.protocol import seal
+            from maxgossip.protocol.wire import seal
 
             keys = checked("key_file", read_keys, key_file)
             self._seal = seal.Seal(keys, os.urandom(16), time.time(), time.monotonic())

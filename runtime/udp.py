@@ -8,8 +8,8 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-from maxgossip.protocol.address import Address, format_address
-from maxgossip.protocol.endpoint import Event, Machine
+from maxgossip.protocol.wire.addresses import Address, format_address
+from maxgossip.protocol.wire.endpoint import Event, Machine
 
 # Datagrams for a dead host sit in the send buffer while the kernel asks for it by ARP.
 BUFFER_BYTES = 1 << 20

@@ -11,7 +11,7 @@ settings.load_profile("seeded")
 GROUPS = {
     "deploy": "docker",
     "usage": "installed",
-    **dict.fromkeys(("bench", "demo", "netns", "node"), "processes"),
+    **dict.fromkeys(("bench", "demo", "local", "netns", "node"), "processes"),
 }
 
 

@@ -3,11 +3,11 @@
 from random import Random
 
 from maxgossip.lab.network.cluster import SimulatedCluster
-from maxgossip.protocol import discovery
 from maxgossip.protocol.agent import AgentMachine
-from maxgossip.protocol.algorithms import ALGORITHMS
+from maxgossip.protocol.discovery import messages as discovery
+from maxgossip.protocol.registry import ALGORITHMS
 from maxgossip.protocol.settings import Settings
-from maxgossip.protocol.wire import Codec
+from maxgossip.protocol.wire.codec import Codec
 
 EVERY_ALGORITHM = ("counter", "timeout", "hybrid", "watch")
 STRANGER = ("10.9.9.9", 9)

@@ -15,14 +15,15 @@ from typing import Any
 import psutil
 
 from maxgossip.lab.bench.trials import MIB
-from maxgossip.lab.cluster import Cluster, Process, run_until_signal
-from maxgossip.protocol import discovery, exchange
-from maxgossip.protocol.address import Address, pack_address, parse_address
-from maxgossip.protocol.algorithms import ALGORITHMS
-from maxgossip.protocol.registration import REFRESH_INTERVALS
+from maxgossip.lab.local.fleet import Cluster, Process, run_until_signal
+from maxgossip.protocol.discovery import messages as discovery
+from maxgossip.protocol.discovery.registration import REFRESH_INTERVALS
+from maxgossip.protocol.paper import exchange
+from maxgossip.protocol.registry import ALGORITHMS
 from maxgossip.protocol.settings import DEFAULT_CLUSTER, DEFAULT_INTERVAL_S, Settings
 from maxgossip.protocol.watch import messages
-from maxgossip.protocol.wire import Codec
+from maxgossip.protocol.wire.addresses import Address, pack_address, parse_address
+from maxgossip.protocol.wire.codec import Codec
 
 REQUESTS = 160_000
 REQUESTS_A_TURN = 4000

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from maxgossip.lab.cluster import BaseCluster, Process
+from maxgossip.lab.local.fleet import BaseCluster, Process
 from maxgossip.protocol.values import Value
 
 _SERF_EVENT = re.compile(r"serf: EventMember(Join|Leave|Failed)(?: \(forced\))?: (\S+)")

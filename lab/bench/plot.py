@@ -9,7 +9,7 @@ from maxgossip.lab.bench.results import Results
 from maxgossip.lab.bench.rows import Row, rows, systems_at
 from maxgossip.lab.bench.systems import OURS
 from maxgossip.lab.bench.table import gaps
-from maxgossip.lab.plotting import new_figure
+from maxgossip.observe.display.plotting import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,10 +11,10 @@ from random import Random
 from typing import Literal
 
 from maxgossip.lab.bench import systems
-from maxgossip.lab.bench.network import Namespace, NamespaceError, namespace, why_no_namespace
 from maxgossip.lab.bench.results import Results, Run, Trial
+from maxgossip.lab.bench.traffic import Namespace, NamespaceError, namespace, why_no_namespace
 from maxgossip.lab.bench.trials import Trials
-from maxgossip.lab.cluster import ClusterError
+from maxgossip.lab.local.fleet import ClusterError
 
 LOSS_PERCENTS = (10, 30)
 DEPARTURES: tuple[Literal["stop", "kill"], ...] = ("stop", "kill")

@@ -9,7 +9,7 @@ import click
 import psutil
 
 from maxgossip.lab.bench.trials import MIB
-from maxgossip.lab.cluster import Cluster, ClusterError, Process, run_until_signal
+from maxgossip.lab.local.fleet import Cluster, ClusterError, Process, run_until_signal
 from maxgossip.protocol.values import random_value
 
 AGENTS = 25

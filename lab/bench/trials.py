@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 from random import Random
 from typing import Literal
 
-from maxgossip.lab.bench.network import Namespace
 from maxgossip.lab.bench.results import Loss, Pause, PauseTrial, Traffic, Trial, Usage
-from maxgossip.lab.cluster import BaseCluster, Change, ClusterError, Process
+from maxgossip.lab.bench.traffic import Namespace
+from maxgossip.lab.local.fleet import BaseCluster, Change, ClusterError, Process
 
 # In intervals.
 PATIENCE = 70

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from maxgossip.lab.model.world import Observer, World
-from maxgossip.protocol.smoothing import Smoother
+from maxgossip.lab.model.system import Observer, World
+from maxgossip.protocol.paper.smoothing import Smoother
 from maxgossip.protocol.values import Value
 
 

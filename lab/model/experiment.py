@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from random import Random
 
+from maxgossip.lab.common.trajectories import Timeline
 from maxgossip.lab.model.accuracy import Accuracy, EstimateSampler, SmoothedSampler
 from maxgossip.lab.model.graphs import SHAPES
 from maxgossip.lab.model.settings import MIN_CHURN, Settings
+from maxgossip.lab.model.system import Observer, World
 from maxgossip.lab.model.trace import Trace
-from maxgossip.lab.model.world import Observer, World
-from maxgossip.lab.timeline import Timeline
 from maxgossip.protocol.values import Value
 
 # With no number of runs given, they go on until one of these is reached.

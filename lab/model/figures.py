@@ -5,11 +5,11 @@ from pathlib import Path
 from random import Random
 from typing import TYPE_CHECKING, Any
 
+from maxgossip.lab.common.trajectories import add_legend, draw_timeline
 from maxgossip.lab.model import paper
 from maxgossip.lab.model.experiment import simulate
 from maxgossip.lab.model.reproduction import TIES, TRADE_OFF_AGENTS, Row, settings_of
-from maxgossip.lab.plotting import new_figure
-from maxgossip.lab.timeline import add_legend, draw_timeline
+from maxgossip.observe.display.plotting import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

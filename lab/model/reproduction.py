@@ -7,12 +7,12 @@ from dataclasses import replace
 from random import Random
 from typing import Any
 
-from maxgossip.lab.distribution import describe
+from maxgossip.lab.common.distribution import describe
+from maxgossip.lab.common.workers import worker_pool
 from maxgossip.lab.model import paper
 from maxgossip.lab.model.experiment import new_world, simulate
 from maxgossip.lab.model.settings import Settings
-from maxgossip.lab.workers import worker_pool
-from maxgossip.protocol.state import Tie
+from maxgossip.protocol.paper.state import Tie
 
 Row = dict[str, Any]
 

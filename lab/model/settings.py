@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from maxgossip.lab.model.graphs import SHAPES
-from maxgossip.protocol.rules import RULES, Rules
-from maxgossip.protocol.state import Tie
-from maxgossip.protocol.threshold import Threshold, threshold_at
+from maxgossip.protocol.paper.rules import RULES, Rules
+from maxgossip.protocol.paper.state import Tie
+from maxgossip.protocol.paper.threshold import Threshold, threshold_at
 
 Span = float | Literal["auto"]
 

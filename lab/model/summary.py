@@ -6,10 +6,10 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from maxgossip.lab.distribution import describe
+from maxgossip.lab.common.distribution import describe
 from maxgossip.lab.model.experiment import DEFAULT_RUNS, DEFAULT_STEPS, Result
 from maxgossip.lab.model.settings import Settings
-from maxgossip.protocol.threshold import threshold_at
+from maxgossip.protocol.paper.threshold import threshold_at
 
 
 def as_json(result: Result) -> dict[str, Any]:

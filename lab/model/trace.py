@@ -1,7 +1,7 @@
 """Records a world as a timeline."""
 
-from maxgossip.lab.model.world import Observer, World
-from maxgossip.lab.timeline import Timeline
+from maxgossip.lab.common.trajectories import Timeline
+from maxgossip.lab.model.system import Observer, World
 from maxgossip.protocol.values import Value
 
 # More lines than this make a blot, and more changes than this end the picture early.

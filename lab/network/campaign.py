@@ -4,12 +4,12 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from random import Random
 
+from maxgossip.lab.common.workers import worker_pool
 from maxgossip.lab.network.cluster import DELAY_INTERVALS, Agent, SimulatedCluster
-from maxgossip.lab.network.experiment import Listener
 from maxgossip.lab.network.invariants import Invariants, Violation, require
+from maxgossip.lab.network.scenario import Listener
 from maxgossip.lab.network.world import Links
-from maxgossip.lab.workers import worker_pool
-from maxgossip.protocol.algorithms import ALGORITHMS
+from maxgossip.protocol.registry import ALGORITHMS
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from maxgossip.coordinator.machine import CoordinatorMachine
 from maxgossip.lab.network.score import Score
 from maxgossip.lab.network.world import Host, Links, World
-from maxgossip.protocol.address import Address, format_address, parse_address
 from maxgossip.protocol.agent import AgentMachine
-from maxgossip.protocol.endpoint import Event, Machine
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient
+from maxgossip.protocol.wire.addresses import Address, format_address, parse_address
+from maxgossip.protocol.wire.endpoint import Event, Machine
 
 if TYPE_CHECKING:
-    from maxgossip.protocol.seal import Seal
+    from maxgossip.protocol.wire.seal import Seal
 
 Agent = Host[AgentMachine]
 Coordinator = Host[CoordinatorMachine]
@@ -190,7 +190,7 @@ class SimulatedCluster:
     def _new_seal(self, now: float, wall_clock_error: float) -> "Seal | None":
         if not self._keys:
             return None
-        from maxgossip.protocol.seal import Seal
+        from maxgossip.protocol.wire.seal import Seal
 
         wall_clock = 1e9 + self.world.now + wall_clock_error
         return Seal(self._keys, self.rng.randbytes(16), wall_clock, now)

@@ -6,14 +6,14 @@ They need every value to be held by one agent only, once.
 from maxgossip.lab.network.cluster import SimulatedCluster
 from maxgossip.lab.network.world import Host
 from maxgossip.protocol.agent import AgentMachine
-from maxgossip.protocol.endpoint import Machine
-from maxgossip.protocol.exchange import Exchange
-from maxgossip.protocol.peers import MOST_PEERS
+from maxgossip.protocol.discovery.peers import MOST_PEERS
+from maxgossip.protocol.paper.exchange import Exchange
 from maxgossip.protocol.values import Value
-from maxgossip.protocol.watch.algorithm import Watch
+from maxgossip.protocol.watch.gossip import Watch
 from maxgossip.protocol.watch.messages import BEST
 from maxgossip.protocol.watch.retired import MOST_RETIRED
-from maxgossip.protocol.wire import DATAGRAM_BYTES
+from maxgossip.protocol.wire.codec import DATAGRAM_BYTES
+from maxgossip.protocol.wire.endpoint import Machine
 
 # A pause makes a sealed datagram stale, and an address can pass to a new run.
 _HARMLESS_DROPS = {"stale", "unexpected"}

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from maxgossip.lab.network.experiment import Listener
-from maxgossip.lab.timeline import Timeline
-from maxgossip.protocol.endpoint import Event
+from maxgossip.lab.common.trajectories import Timeline
+from maxgossip.lab.network.scenario import Listener
 from maxgossip.protocol.values import Value
+from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.logs import json_line
 
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)  # fixed, so that a seed gives the same bytes

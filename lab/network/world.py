@@ -9,8 +9,8 @@ from itertools import count
 from random import Random
 from typing import Generic, TypeVar
 
-from maxgossip.protocol.address import Address
-from maxgossip.protocol.endpoint import Event, Machine
+from maxgossip.protocol.wire.addresses import Address
+from maxgossip.protocol.wire.endpoint import Event, Machine
 
 M = TypeVar("M", bound=Machine, covariant=True)
 

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from maxgossip.protocol import fields
 from maxgossip.protocol.algorithm import Acknowledge
 from maxgossip.protocol.values import INT64_MAX, Aggregate, Value
-from maxgossip.protocol.wire import Form
+from maxgossip.protocol.wire import fields
+from maxgossip.protocol.wire.codec import Form
 
 BEST = 4
 MOST_NOTICES = 4  # in a message; with five records of the longest names it fits 1,200 bytes

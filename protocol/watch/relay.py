@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from maxgossip.protocol.address import Address
 from maxgossip.protocol.watch.table import Table
+from maxgossip.protocol.wire.addresses import Address
 
 MOST_ASKS = 32
 

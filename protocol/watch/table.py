@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
-from maxgossip.protocol.address import pack_address, unpack_address
 from maxgossip.protocol.values import INT64_MAX
 from maxgossip.protocol.watch.messages import BEST, Card, Notice, Record
 from maxgossip.protocol.watch.retired import MICROSECONDS, Retired
+from maxgossip.protocol.wire.addresses import pack_address, unpack_address
 
 
 @dataclass(slots=True, eq=False)

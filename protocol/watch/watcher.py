@@ -7,10 +7,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from maxgossip.protocol.address import Address, format_address, unpack_address
 from maxgossip.protocol.algorithm import Context
 from maxgossip.protocol.watch.messages import Notice
 from maxgossip.protocol.watch.table import Entry, Table
+from maxgossip.protocol.wire.addresses import Address, format_address, unpack_address
 
 HOLDER_PATIENCE = 0.5  # of a runner-up
 RUNNER_UP_PATIENCE = 1.25  # of a lesser runner-up; the holder's replies come sooner than this

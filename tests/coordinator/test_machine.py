@@ -4,9 +4,16 @@ from random import Random
 import pytest
 
 from maxgossip.coordinator.machine import COOKIE_EPOCH_S, CoordinatorMachine
-from maxgossip.protocol.address import pack_address
-from maxgossip.protocol.discovery import SAMPLE, Challenge, Full, Listing, Register, Unregister
-from maxgossip.protocol.exchange import Request
+from maxgossip.protocol.discovery.messages import (
+    SAMPLE,
+    Challenge,
+    Full,
+    Listing,
+    Register,
+    Unregister,
+)
+from maxgossip.protocol.paper.exchange import Request
+from maxgossip.protocol.wire.addresses import pack_address
 from tests.machines import codec, logged, sent, settled
 
 ASKER, VICTIM = ("10.0.0.2", 1), ("10.0.0.3", 1)

@@ -4,8 +4,8 @@ import pytest
 
 from tests.deploy.compose import Compose, find_compose
 from tests.deploy.engine import docker, works
-from tests.deploy.require import missing
 from tests.deploy.stand_in import build_stand_in
+from tests.require import missing
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from maxgossip.cli.main import group
-from maxgossip.protocol.address import parse_address
+from maxgossip.protocol.wire.addresses import parse_address
 from tests.deploy.engine import ROOT
 
 FOLDER = ROOT / "deploy" / "kubernetes"

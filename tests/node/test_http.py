@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from maxgossip import Agent, Coordinator
 from maxgossip.node import http
-from maxgossip.protocol.address import parse_address
+from maxgossip.protocol.wire.addresses import parse_address
 from maxgossip.runtime import http as server
 from tests.machines import EVERY_ALGORITHM
 from tests.node.support import FREE, agents_with, agree, get_status, maxgossip, request, until

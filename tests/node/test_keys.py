@@ -8,10 +8,10 @@ from random import Random
 import pytest
 
 from maxgossip import Agent, Coordinator
-from maxgossip.lab.cluster import Cluster
-from maxgossip.protocol import exchange
-from maxgossip.protocol.address import parse_address
-from maxgossip.protocol.seal import Seal
+from maxgossip.lab.local.fleet import Cluster
+from maxgossip.protocol.paper import exchange
+from maxgossip.protocol.wire.addresses import parse_address
+from maxgossip.protocol.wire.seal import Seal
 from maxgossip.runtime import service
 from maxgossip.runtime.keys import MOST_KEYS, new_key, read_keys
 from tests.machines import codec

@@ -10,9 +10,9 @@ from subprocess import DEVNULL, PIPE
 import pytest
 
 from maxgossip import Agent, Coordinator
-from tests.deploy.require import missing
 from tests.machines import EVERY_ALGORITHM
 from tests.node.support import FREE, PATIENCE_S, agents_with, request
+from tests.require import missing
 
 
 @pytest.fixture(autouse=True)

@@ -26,7 +26,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_every_test_that_a_page_cites_exists():
-    code = "".join(path.read_text() for path in ROOT.glob("tests/*/test_*.py"))
+    code = "".join(path.read_text() for path in ROOT.glob("tests/**/test_*.py"))
     cited = re.findall(r"`(test_\w+)`", "".join((ROOT / page).read_text() for page in PAGES))
     assert cited and [name for name in cited if f"def {name}(" not in code] == []
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.demo.processes import in_session, read_until, survivors
 from tests.deploy.engine import ROOT
+from tests.processes import in_session, read_until, survivors
 from tests.usage.pages import blocks
 
 pytestmark = pytest.mark.cluster

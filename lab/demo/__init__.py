@@ -1,0 +1,1 @@
+"""`maxgossip demo`."""

@@ -1,1 +1,0 @@
-"""What a cluster did, read from its logs."""

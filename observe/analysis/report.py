@@ -1,0 +1,201 @@
+"""From a Log to everything that a report says."""
+
+import gc
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from maxgossip.observe.analysis.deaths import find_deaths
+from maxgossip.observe.analysis.events import Event, list_events
+from maxgossip.observe.analysis.lives import Life, lives_of
+from maxgossip.observe.analysis.timeline import CAUSES, Timeline, trace
+from maxgossip.observe.clock import NEVER, time_of_day
+from maxgossip.observe.errors import NothingUsableError, ReportError
+from maxgossip.observe.reading.log import Log
+from maxgossip.observe.reading.sources import read_log
+from maxgossip.protocol.values import Aggregate, Value, orient
+
+
+@dataclass
+class Report:
+    """Under `min` every value in here is negated: `shown` turns one back."""
+
+    log: Log
+    cluster: str | None
+    algorithm: str | None
+    aggregate: Aggregate
+    interval: float | None
+    lives: list[Life]
+    timeline: Timeline
+    events: list[Event]
+    present: list[Life]  # best first, and the latest sign of life first among equals
+    truth: Value | None  # None: nobody is there, or the logs lack the holder
+    complete: bool
+    notes: list[str]
+
+    @property
+    def holder(self) -> Life | None:
+        return self.present[0] if self.truth is not None else None
+
+    @property
+    def disagreeing(self) -> list[Life]:
+        if self.truth is None:
+            return []
+        return [life for life in self.present if life.estimate not in (self.truth, None)]
+
+    @property
+    def converged(self) -> bool:
+        return self.truth is not None and not self.disagreeing
+
+    @property
+    def extreme(self) -> str:
+        return "maximum" if self.aggregate == "max" else "minimum"
+
+    def shown(self, value: Value | None) -> Value | None:
+        return None if value is None else orient(value, self.aggregate)
+
+    def holder_host(self) -> str:
+        """One word that is safe to pass to `docker kill`."""
+        if not self.present:
+            raise ReportError("there is no holder: every agent in the logs has gone")
+        if not self.holder or any(life.value is None for life in self.present):
+            raise ReportError(f"the logs do not show the holder. {' '.join(self.notes)}")
+        host = self.holder.identity.host
+        if not host or not re.fullmatch(r"\w[\w.-]*", host):
+            raise ReportError(f"the holder, {self.holder.name}, logged no usable host name")
+        return host
+
+    def spurious_resets(self) -> dict[str, int]:
+        counts = dict.fromkeys(CAUSES, 0)
+        for episode in self.timeline.episodes:
+            counts[episode.cause] += episode.resets
+        return counts
+
+
+def report_on(paths: Sequence[str], cluster: str | None) -> Report:
+    gc.disable()  # a long log is millions of objects, and none of them is garbage
+    try:
+        report = analyse(read_log(paths), cluster)
+        report.log.lines.clear()
+        return report
+    finally:
+        gc.enable()
+
+
+def analyse(log: Log, cluster: str | None = None) -> Report:
+    notes = list(log.notes)
+    lives = lives_of(log)
+    if not any(life.values or life.estimates for life in lives):
+        raise NothingUsableError(_why_nothing(log))
+    cluster, lives = _one_cluster(lives, cluster, notes)
+    aggregates = _distinct(life.identity.aggregate for life in lives)
+    if len(aggregates) > 1:
+        raise ReportError(
+            "some agents run --aggregate max and some min, so they are not one cluster: "
+            "report on each group's logs alone"
+        )
+    aggregate: Aggregate = "min" if aggregates == ["min"] else "max"
+    if aggregate == "min":
+        for life in lives:
+            life.negate()
+    algorithms = _distinct(life.identity.algorithm for life in lives)
+    if len(algorithms) > 1:
+        notes.append(f"Agents run different algorithms ({_some(algorithms)}) and cannot gossip.")
+    intervals = {life.identity.interval for life in lives} - {None}
+
+    find_deaths(lives, log)
+    timeline = trace(lives)
+    present = [life for life in lives if not life.departure]
+    present.sort(key=lambda life: (life.value is not None, life.value or 0, life.last_seen))
+    present.reverse()
+    report = Report(
+        log=log,
+        cluster=cluster,
+        algorithm=algorithms[0] if len(algorithms) == 1 else None,
+        aggregate=aggregate,
+        interval=intervals.pop() if len(intervals) == 1 else None,
+        lives=lives,
+        timeline=timeline,
+        events=[],
+        present=present,
+        truth=present[0].value if present else None,
+        complete=True,
+        notes=notes,
+    )
+    known_from = _check_coverage(report)
+    # Whoever disagrees, or the holder, may have died since its last line.
+    wrong_until = max((life.last_seen for life in report.disagreeing), default=0)
+    wrong_until = min(wrong_until, report.holder.last_seen) if report.holder else 0
+    report.events = list_events(lives, timeline, known_from, log.end, wrong_until)
+    return report
+
+
+def _why_nothing(log: Log) -> str:
+    if not log.used and not log.skipped:
+        return "; ".join(["the input is empty", *log.notes])
+    reasons = [f"{log.used:,} with no agent's value or estimate"] if log.used else []
+    reasons += [log.describe_skipped()] if log.skipped else []
+    return f"nothing usable in the lines read: {'; '.join(reasons)}"
+
+
+def _one_cluster(
+    lives: list[Life], wanted: str | None, notes: list[str]
+) -> tuple[str | None, list[Life]]:
+    clusters = _distinct(life.identity.cluster for life in lives)
+    if wanted is not None and clusters and wanted not in clusters:
+        raise NothingUsableError(f"no agent of cluster {wanted!r} is here, only {_some(clusters)}")
+    if len(clusters) <= 1:
+        return (clusters[0] if clusters else None), lives
+    if wanted is None:
+        raise ReportError(
+            f"the logs hold {len(clusters)} clusters ({_some(clusters)}): pick one with --cluster"
+        )
+    kept = [life for life in lives if life.identity.cluster == wanted]
+    notes.append(f"Left out {len(lives) - len(kept)} agent(s) not known to be of this cluster.")
+    return wanted, kept
+
+
+def _check_coverage(report: Report) -> int:
+    """Note what the logs lack. Returns the time from which they cover every agent."""
+    lives, log, notes = report.lives, report.log, report.notes
+    before = len(notes)
+    if log.damaged:
+        notes.append("Damaged lines were skipped, and whatever they said is missing here.")
+    known_from = max((life.born for life in lives if not life.started), default=0)
+    if late := sum(not life.started for life in lives):
+        cover = f", and cover all from {time_of_day(known_from)}" if known_from > log.start else ""
+        notes.append(f"The logs begin mid-run for {late} agent(s){cover}.")
+    if not any(life.identity.aggregate for life in lives):
+        notes.append("No line names the aggregate; this report takes it to be max.")
+    if unknown := [life for life in lives if not life.values]:
+        names = _some(life.name for life in unknown)
+        notes.append(f"No line gives the value of {names}; a status line comes every 10 s.")
+        known_from = max(known_from, *(life.gone_by for life in unknown))
+
+    owned = {value for life in lives for _, value in life.values}
+    if foreign := {e for life in lives for e in life.estimates if e not in owned}:
+        values = _some(str(report.shown(value)) for value in sorted(foreign, reverse=True))
+        note = f"These logs hold only part of the cluster: no agent in them has the value {values}"
+        standing = foreign & {life.estimate for life in report.present}
+        if report.truth is not None and standing and max(standing) > report.truth:
+            report.truth, known_from = None, NEVER
+        else:
+            note += f", so the true {report.extreme} shown is that of the agents logged"
+        notes.append(f"{note}.")
+    elif report.cluster in log.sizes and log.sizes[report.cluster][1] > len(lives):
+        notes.append(
+            f"These logs hold only part of the cluster: {len(lives)} agent(s), "
+            f"where the coordinator counts {log.sizes[report.cluster][1]}."
+        )
+    report.complete = len(notes) == before
+    return known_from
+
+
+def _distinct(labels: Iterable[str | None]) -> list[str]:
+    return sorted({label for label in labels if label is not None})
+
+
+def _some(labels: Iterable[str]) -> str:
+    listed = list(labels)
+    more = f" and {len(listed) - 3} more" if len(listed) > 3 else ""
+    return ", ".join(listed[:3]) + more

@@ -1,0 +1,104 @@
+"""The report for programs; docs/report.md lists the fields."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from maxgossip.observe.analysis.events import Event
+from maxgossip.observe.analysis.lives import Life
+from maxgossip.observe.analysis.report import Report
+from maxgossip.observe.clock import NEVER, SECOND, iso
+
+Fields = dict[str, Any]
+
+
+def json_lines(report: Report) -> Iterator[str]:
+    """One object, with a line for each field and list item, so a long run needs no more memory."""
+    for index, (name, content) in enumerate((state(report) | _history(report)).items()):
+        yield f'{"," if index else "{"}\n  "{name}": '
+        if isinstance(content, Iterator):
+            yield "["
+            for position, item in enumerate(content):
+                yield f"{',' if position else ''}\n    {json.dumps(item)}"
+            yield "\n  ]"
+        else:
+            yield json.dumps(content)
+    yield "\n}\n"
+
+
+def state(report: Report) -> Fields:
+    """How things stand where the logs end."""
+    log, resets = report.log, report.spurious_resets()
+    return {
+        "cluster": report.cluster,
+        "algorithm": report.algorithm,
+        "aggregate": report.aggregate,
+        "interval": report.interval,
+        "start": iso(log.start),
+        "end": iso(log.end),
+        "truth": report.shown(report.truth),
+        "holder": _agent(report, report.holder) if report.holder else None,
+        "present": len(report.present),
+        "converged": report.converged,
+        "disagreeing": [life.name for life in report.disagreeing],
+        "spurious_resets": {"total": sum(resets.values()), **resets},
+        "complete": report.complete,
+        "notes": report.notes,
+        "lines": {"used": log.used, "skipped": log.skipped.total(), "causes": dict(log.skipped)},
+    }
+
+
+def _history(report: Report) -> Fields:
+    shown, timeline = report.shown, report.timeline
+    return {
+        "agents": (_agent(report, life) for life in report.present),
+        "events": (event_fields(report, event) for event in report.events),
+        "truth_over_time": (
+            {
+                "time": iso(time),
+                "value": shown(low),
+                "or_still": shown(None if high == low else high),
+            }
+            for time, low, high in timeline.truths
+        ),
+        "spurious_episodes": (
+            {
+                "start": iso(episode.start),
+                "end": iso(episode.end),
+                "cause": episode.cause,
+                "value": shown(episode.value),
+                "resets": episode.resets,
+            }
+            for episode in timeline.episodes
+        ),
+    }
+
+
+def _agent(report: Report, life: Life) -> Fields:
+    return {
+        "agent": life.name,
+        "host": life.identity.host,
+        "container": life.container,
+        "address": life.identity.address,
+        "value": report.shown(life.value),
+        "estimate": report.shown(life.estimate),
+        "last_seen": iso(life.last_seen),
+    }
+
+
+def event_fields(report: Report, event: Event) -> Fields:
+    wait = event.wait
+    return {
+        "kind": event.kind,
+        "agent": event.life.name,
+        "host": event.life.identity.host,
+        "value": report.shown(event.value),
+        "previous": report.shown(event.previous),
+        "holder": event.holder,
+        "earliest": iso(event.earliest),
+        "latest": None if event.latest == NEVER else iso(event.latest),
+        "exact": event.earliest == event.latest,
+        "evidence": event.evidence,
+        "reconverge": wait
+        and {"min": wait.least / SECOND, "max": None if wait.most is None else wait.most / SECOND},
+    }

@@ -1,0 +1,101 @@
+"""An agent's soft-state registration with one coordinator."""
+
+from maxgossip.protocol.algorithm import Context
+from maxgossip.protocol.discovery.messages import Challenge, Full, Listing, Register, Unregister
+from maxgossip.protocol.wire.addresses import Address, format_address, pack_address, unpack_address
+
+REFRESH_INTERVALS = 25
+LEASE_REFRESHES = 3
+QUICK_TRIES = 6  # one an interval; after these the coordinator counts as unreachable
+SLOW_TRY_INTERVALS = 5
+
+
+class Registration:
+    def __init__(self, name: str, coordinator: Address, own: Address, context: Context) -> None:
+        settings, endpoint, rng = context.settings, context.endpoint, context.rng
+        self.name = name
+        self.token = rng.getrandbits(63)
+        self.deadline = endpoint.now
+        self.size = 0
+        self.everyone: list[Address] | None = None  # the last listing, if it left nobody out
+        self.registered = False
+        self._coordinator = coordinator
+        self._claim = pack_address(own)
+        self._agent = settings.name
+        self._endpoint = endpoint
+        self._rng = rng
+        self._refresh = min(max(REFRESH_INTERVALS * settings.interval, 1.0), 60.0)
+        self._retry = min(settings.interval, 1.0)
+        # Agents that start together each get a short first listing, so they soon ask again.
+        self._wait = self._retry
+        self._tries = 0
+        self._cookie = b""
+        self._listed = b""
+        self._answered_challenge = False
+        self._refused = False
+
+    @property
+    def answering(self) -> bool:
+        return self.registered and self._tries < 2
+
+    def wake(self) -> None:
+        if self._tries == QUICK_TRIES:
+            self.registered, self.size = False, 0
+            hint = self._endpoint.silence_hint()
+            self._endpoint.emit(
+                "warning", "coordinator_unreachable", coordinator=self.name, hint=hint
+            )
+        self._tries += 1
+        self._answered_challenge = False
+        self._register()
+        self._sleep(self._retry * (1 if self._tries <= QUICK_TRIES else SLOW_TRY_INTERVALS))
+
+    def receive(self, message: Challenge | Listing | Full) -> None:
+        if isinstance(message, Challenge):
+            self._challenged(message)
+            return
+        self._tries = 0
+        if isinstance(message, Full):
+            if not self._refused:
+                self._endpoint.emit(
+                    "error", "coordinator_full", coordinator=self.name, limit=message.limit
+                )
+            self.registered, self._refused = False, True
+            self._sleep(self._refresh)
+            return
+        if not self.registered:
+            self._wait = self._retry
+            self._endpoint.emit(
+                "info",
+                "registered",
+                coordinator=self.name,
+                address=format_address(unpack_address(message.address)),
+                cluster_size=message.size,
+            )
+        self.registered, self._refused = True, False
+        self._cookie, self._listed, self.size = message.cookie, message.address, message.size
+        self._wait = min(2 * self._wait, self._refresh)
+        self._sleep(self._wait)
+
+    def leave(self) -> None:
+        if self._listed:
+            self._send(Unregister(self.token, self._listed, self._cookie))
+
+    def _challenged(self, challenge: Challenge) -> None:
+        if self._answered_challenge:
+            return
+        self._cookie = challenge.cookie
+        # The other challenge is only the fallback, for an address that cannot be reached.
+        if challenge.direct:
+            self._answered_challenge = True
+            self._register()
+
+    def _register(self) -> None:
+        lease_ms = int(LEASE_REFRESHES * self._refresh * 1000)
+        self._send(Register(self.token, self._agent, self._claim, lease_ms, self._cookie))
+
+    def _send(self, message: Register | Unregister) -> None:
+        self._endpoint.send(message, self._coordinator)
+
+    def _sleep(self, seconds: float) -> None:
+        self.deadline = self._endpoint.now + seconds * self._rng.uniform(0.9, 1.1)

@@ -1,0 +1,130 @@
+"""The paper's atomic exchange, as up to three datagrams of which any may be lost.
+
+Each carries (κ, y, age) and never x. With no loss the pair ends as `Rules.gossip` would leave it.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from maxgossip.protocol.algorithm import Acknowledge, Algorithm, Context
+from maxgossip.protocol.paper.rules import RULES
+from maxgossip.protocol.paper.state import State, join
+from maxgossip.protocol.paper.threshold import threshold_at
+from maxgossip.protocol.settings import Settings
+from maxgossip.protocol.values import Value
+from maxgossip.protocol.wire import fields
+from maxgossip.protocol.wire.addresses import Address, format_address
+from maxgossip.protocol.wire.codec import Form
+
+
+class Request(State):
+    __slots__ = ()
+
+
+class Reply(State):
+    __slots__ = ()
+
+
+class Confirm(State):
+    __slots__ = ()
+
+
+class Last(NamedTuple):
+    kappa: int
+    token: int
+
+
+def knows_better(own: State, heard: State) -> bool:
+    return (own.kappa, own.y, -own.age) > (heard.kappa, heard.y, -heard.age)
+
+
+class Exchange(Algorithm):
+    def __init__(self, context: Context, x: Value) -> None:
+        self.x = x
+        self.state = join(x)
+        self._context = context
+        self._rules = RULES[context.settings.algorithm]
+        self._exchanges = 0
+        self._set_threshold()
+
+    @staticmethod
+    def forms(settings: Settings) -> Iterable[Form]:
+        channel = f"{settings.algorithm}:{settings.aggregate}"
+        state = (fields.natural, fields.value(settings.aggregate), fields.natural)
+        yield Form(channel, "request", Request, state)
+        yield Form(channel, "reply", Reply, state)
+        yield Form(channel, "confirm", Confirm, state)
+        if RULES[settings.algorithm].departure:
+            yield Form(channel, "last", Last, (fields.natural, fields.natural))
+            yield Form(channel, "ack", Acknowledge, (fields.natural,))
+
+    @property
+    def y(self) -> Value:
+        return self.state.y
+
+    @property
+    def holds(self) -> bool:
+        return self.state.y == self.x
+
+    def details(self) -> dict[str, Any]:
+        details = {}
+        if self._rules.departure:
+            details["kappa"] = self.state.kappa
+        if self._rules.update_timer:
+            details["age"] = self.state.age
+        return details
+
+    def tick(self, peer: Address | None) -> None:
+        self._exchanges += 1
+        self._set_threshold()
+        # The attempt counts even with no answer or no peer, or a lone survivor would never forget.
+        self._become(self._aged())
+        if peer:
+            self._context.send(Request(*self.state), peer)
+
+    def receive(self, message: Request | Reply | Confirm | Last, source: Address) -> None:
+        if type(message) is Request:
+            self._become(self._rules.merge(self._aged(), self.x, message))
+            self._context.send(tuple.__new__(Reply, self.state), source)  # skips a Python call
+        elif isinstance(message, Last):
+            self._departure(message, source)
+        else:
+            self._become(self._rules.merge(self.state, self.x, message))
+            if isinstance(message, Reply) and knows_better(self.state, message):
+                self._context.send(Confirm(*self.state), source)
+
+    def set_value(self, x: Value) -> None:
+        state, self.x = self._rules.change_value(self.state, self.x, x), x
+        self._become(state, "value")
+
+    def leave(self, token: int) -> Last | None:
+        return Last(self.state.kappa, token) if self._rules.departure else None
+
+    def _departure(self, last: Last, source: Address) -> None:
+        assert self._rules.departure, "without this rule there is no form for a last message"
+        state = self._rules.departure(self.state, self.x, last.kappa)
+        self._context.endpoint.emit(
+            "info",
+            "departure_received",
+            kappa=self.state.kappa,
+            leaver_kappa=last.kappa,
+            reset=state != self.state,
+            peer=format_address(source),
+        )
+        self._become(state, "departure")
+        self._context.peers.silence(source)
+        self._context.send(Acknowledge(last.token), source)
+
+    def _set_threshold(self) -> None:
+        context = self._context
+        self.threshold = threshold_at(context.settings.threshold, context.size, self._exchanges)
+
+    def _aged(self) -> State:
+        update_timer = self._rules.update_timer
+        return update_timer(self.state, self.x, self.threshold) if update_timer else self.state
+
+    def _become(self, state: State, reason: str | None = None) -> None:
+        before, self.state = self.state, state
+        if state.y != before.y:
+            cause = "gossip" if state.y > before.y else "timeout"
+            self._context.changed(reason or ("kappa" if state.kappa > before.kappa else cause))

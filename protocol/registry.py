@@ -1,0 +1,18 @@
+"""The algorithms that an agent can run. A new one is a subclass of `Algorithm` and a line here."""
+
+from maxgossip.protocol.algorithm import Algorithm
+from maxgossip.protocol.paper.exchange import Exchange
+from maxgossip.protocol.watch.gossip import Watch
+
+ALGORITHMS: dict[str, type[Algorithm]] = {
+    "hybrid": Exchange,
+    "counter": Exchange,
+    "timeout": Exchange,
+    "watch": Watch,
+}
+
+
+def find_algorithm(name: str) -> type[Algorithm]:
+    if name not in ALGORITHMS:
+        raise ValueError(f"algorithm: {name!r} is not one of {', '.join(ALGORITHMS)}")
+    return ALGORITHMS[name]

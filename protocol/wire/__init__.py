@@ -1,0 +1,1 @@
+"""Messages as bytes: the codec, its fields, addresses, encryption and the endpoint."""

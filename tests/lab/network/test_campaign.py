@@ -1,0 +1,45 @@
+import re
+
+from click.testing import CliRunner
+
+from maxgossip.cli.campaign import command
+from maxgossip.lab.network.campaign import run_seed
+from maxgossip.protocol.paper.rules import RULES
+from maxgossip.protocol.watch.watcher import Watcher
+from tests.protocol.paper.literal_port import plant_lost_reply_fault
+
+HYBRID, COUNTER, TIMEOUT, WATCH = (range(first, 200, 4) for first in range(4))
+
+
+def first_fault(seeds):
+    return next(((seed, fault) for seed in seeds if (fault := run_seed(seed))), (None, ""))
+
+
+def test_a_short_campaign_passes():
+    result = CliRunner().invoke(command, ["--runs", "80"])
+    assert (result.exit_code, result.stdout) == (0, "80 passed, 0 failed\n")
+
+
+def test_it_catches_the_lost_reply_fault_and_prints_a_command_that_replays_it(
+    monkeypatch, tmp_path
+):
+    plant_lost_reply_fault(monkeypatch)
+    monkeypatch.chdir(tmp_path)
+    seed, fault = first_fault(COUNTER)
+    assert "only through its owner" in fault
+    first = CliRunner().invoke(command, ["--seed", seed, "--runs", "1"])
+    replay = re.search("replay: maxgossip campaign (.*)", first.stdout)[1]
+    again = CliRunner().invoke(command, replay)
+    assert (again.exit_code, again.stdout) == (1, first.stdout)
+    assert fault in again.stdout
+    assert '"event": "started"' in (tmp_path / "run.log").read_text()
+
+
+def test_it_catches_an_age_that_stands_still(monkeypatch):
+    monkeypatch.setitem(RULES, "timeout", RULES["classic"])
+    assert "converges" in first_fault(TIMEOUT)[1]
+
+
+def test_it_catches_a_watcher_that_never_gives_up(monkeypatch):
+    monkeypatch.setattr(Watcher, "_conclude", Watcher._probe)
+    assert "converges" in first_fault(WATCH)[1]
