@@ -76,6 +76,6 @@ class Coordinator(Service):
         await stack.enter_async_context(self._new_driver(self._running, sock))
         stack.callback(self._dispatch, Event("info", "stopped", {}))
         if self._http:
-            from maxgossip.coordinator.http import routes
+            from maxgossip.coordinator.routes import routes
 
             await self._serve(stack, routes(self.status, self._running))

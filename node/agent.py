@@ -160,7 +160,7 @@ class Agent(Service):
         bound: Address = sock.getsockname()[:2]
         host, port = await resolve_own("advertise", self._advertise) if self._advertise else bound
         if self._http:
-            from maxgossip.node.http import routes  # slow to load, so before gossip starts
+            from maxgossip.node.routes import routes  # slow to load, so before gossip starts
 
         machine = AgentMachine(
             self._settings,

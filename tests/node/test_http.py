@@ -7,7 +7,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from maxgossip import Agent, Coordinator
-from maxgossip.node import http
+from maxgossip.node import routes
 from maxgossip.protocol.wire.addresses import parse_address
 from maxgossip.runtime import http as server
 from tests.machines import EVERY_ALGORITHM
