@@ -87,7 +87,7 @@ def command(
 
     from maxgossip.lab.bench import output
     from maxgossip.lab.bench.run import Benchmark, Plan
-    from maxgossip.lab.local.fleet import run_until_signal
+    from maxgossip.lab.local.signals import run_until_signal
 
     if redraw and out is None:
         raise bad_option("--out", "--redraw needs the folder of an earlier run")

@@ -58,7 +58,8 @@ def command(
     """
     from maxgossip.lab.demo.screen import show
     from maxgossip.lab.demo.story import Demo
-    from maxgossip.lab.local.fleet import ClusterError, run_until_signal
+    from maxgossip.lab.local.process import ClusterError
+    from maxgossip.lab.local.signals import run_until_signal
 
     try:
         opened = log_file.open("w", encoding="utf-8") if log_file else nullcontext()

@@ -18,8 +18,8 @@ from maxgossip.lab.model.graphs import SHAPES
 from maxgossip.lab.model.settings import MIN_CHURN, Settings
 from maxgossip.observe.display.plotting import check_plot_path
 from maxgossip.protocol.paper.rules import RULES
-from maxgossip.protocol.paper.threshold import parse_threshold
 from maxgossip.protocol.registry import ALGORITHMS
+from maxgossip.protocol.settings import parse_threshold
 
 _MODEL_FLAGS = ("--tie", "--graph", "--max-steps")
 _LONGEST = 10**12

@@ -5,7 +5,8 @@ The names in `__all__` are the public API. The subpackages are internal.
 
 from maxgossip.coordinator.service import Coordinator
 from maxgossip.node.agent import Agent
-from maxgossip.node.changes import Change, Holder
+from maxgossip.node.changes import Change
+from maxgossip.protocol.belief import Holder
 from maxgossip.protocol.wire.endpoint import Event
 
 __all__ = ["Agent", "Change", "Coordinator", "Event", "Holder"]

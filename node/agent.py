@@ -10,12 +10,18 @@ from random import Random
 from time import monotonic
 from typing import Any, Literal
 
-from maxgossip.node.changes import Change, Changes, Holder
+from maxgossip.node.changes import Change, Changes
 from maxgossip.node.contacts import address_toward, follow
 from maxgossip.protocol.agent import AgentMachine
-from maxgossip.protocol.paper.threshold import Threshold, parse_threshold
+from maxgossip.protocol.belief import Holder
 from maxgossip.protocol.registry import find_algorithm
-from maxgossip.protocol.settings import DEFAULT_CLUSTER, DEFAULT_INTERVAL_S, Settings
+from maxgossip.protocol.settings import (
+    DEFAULT_CLUSTER,
+    DEFAULT_INTERVAL_S,
+    Settings,
+    Threshold,
+    parse_threshold,
+)
 from maxgossip.protocol.text import printable
 from maxgossip.protocol.values import Aggregate, Value, check_value
 from maxgossip.protocol.wire.addresses import Address, format_address, parse_address
@@ -103,20 +109,17 @@ class Agent(Service):
     @property
     def holder(self) -> Holder | None:
         """Who holds the estimate. None under the paper's algorithms, whose agents are anonymous."""
-        details = self._machine.algorithm.details()
-        if "holder" not in details:
-            return None
-        return Holder(details["holder"], details["holder_address"], self.estimate)
+        return self._machine.algorithm.belief().holder
 
     @property
     def runners_up(self) -> list[Holder]:
         """Up to three agents that rank next, best first. Empty except under `watch`."""
-        return [Holder(**each) for each in self._machine.algorithm.details().get("runners_up", ())]
+        return self._machine.algorithm.belief().runners_up
 
     @property
     def is_holder(self) -> bool:
         """Whether the estimate is its own value. Only `watch` picks one among equal values."""
-        return self._machine.algorithm.holds
+        return self._machine.algorithm.belief().is_holder
 
     def set_value(self, value: Value) -> None:
         value = checked("value", check_value, value)
@@ -191,12 +194,11 @@ class Agent(Service):
         self._driver.flush()
         await self._left.wait()
 
-    def _dispatch(self, event: Event) -> None:
-        if event.name in ("estimate", "value_changed"):
-            self._changes.publish(Change(self.estimate, self.holder, self.is_holder))
-        elif event.name == "left":
+    def _moved(self) -> None:
+        belief = self._machine.algorithm.belief()
+        self._changes.publish(Change(belief.estimate, belief.holder, belief.is_holder))
+        if self._machine.left:
             self._left.set()
-        super()._dispatch(event)
 
 
 def _contacts(argument: str, given: str | Sequence[str]) -> tuple[str, ...]:

@@ -4,16 +4,8 @@ import asyncio
 from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 
+from maxgossip.protocol.belief import Holder
 from maxgossip.protocol.values import Value
-
-
-@dataclass(frozen=True, slots=True)
-class Holder:
-    """An agent and its value, as `watch` knows them."""
-
-    name: str
-    address: str
-    value: Value
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +24,9 @@ class Changes:
         self._moved = asyncio.Event()
 
     def publish(self, change: Change) -> None:
-        self._latest = change
-        self._wake_readers()
+        if change != self._latest:
+            self._latest = change
+            self._wake_readers()
 
     def close(self) -> None:
         self._closed = True

@@ -5,25 +5,33 @@ import contextlib
 import dataclasses
 import hmac
 import json
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import AsyncIterator, Iterable
+from typing import Any, Protocol
 
 from aiohttp import web
 from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
 
+from maxgossip.node.changes import Change
 from maxgossip.protocol.values import Value, check_value
 from maxgossip.runtime.http import application, traffic_metrics
 from maxgossip.runtime.names import is_loopback
-
-if TYPE_CHECKING:
-    from maxgossip.node.agent import Agent
 
 MOST_STREAMS = 64
 BODY_S = 5.0
 KEEPALIVE_S = 15.0
 
 
-def routes(agent: "Agent", token: str | None) -> web.Application:
+class Served(Protocol):
+    """What the routes need of an agent."""
+
+    def status(self) -> dict[str, Any]: ...
+
+    def set_value(self, value: Value) -> None: ...
+
+    def changes(self) -> AsyncIterator[Change]: ...
+
+
+def routes(agent: Served, token: str | None) -> web.Application:
     streams = asyncio.Semaphore(MOST_STREAMS)
 
     async def put_value(request: web.Request) -> web.Response:
@@ -72,7 +80,7 @@ async def _read_value(request: web.Request) -> Value:
         raise web.HTTPBadRequest(text=text) from None
 
 
-async def _stream(request: web.Request, agent: "Agent") -> web.StreamResponse:
+async def _stream(request: web.Request, agent: Served) -> web.StreamResponse:
     headers = {"Content-Type": "text/event-stream", "Cache-Control": "no-store"}
     response = web.StreamResponse(headers=headers)
     await response.prepare(request)
@@ -94,13 +102,17 @@ async def _stream(request: web.Request, agent: "Agent") -> web.StreamResponse:
     return response
 
 
-def _metrics(agent: "Agent") -> Iterable[Metric]:
+def _metrics(agent: Served) -> Iterable[Metric]:
     status = agent.status()
     for name, meaning, value in (
-        ("estimate", "The cluster's maximum (or minimum) as this agent knows it.", agent.estimate),
+        (
+            "estimate",
+            "The cluster's maximum (or minimum) as this agent knows it.",
+            status["estimate"],
+        ),
         ("smoothed_estimate", "The estimate after smoothing.", status.get("smoothed")),
-        ("value", "This agent's own value.", agent.value),
-        ("is_holder", "1 if the estimate is this agent's own value.", agent.is_holder),
+        ("value", "This agent's own value.", status["value"]),
+        ("is_holder", "1 if the estimate is this agent's own value.", status["is_holder"]),
         ("kappa", "The counter of departures.", status.get("kappa")),
         ("peers", "Peers that answer.", len(status["peers"])),
         ("cluster_size", "Agents in the cluster, as far as it knows.", status["cluster_size"]),
@@ -110,7 +122,7 @@ def _metrics(agent: "Agent") -> Iterable[Metric]:
             yield GaugeMetricFamily(f"maxgossip_{name}", meaning, value)
     about = {key: status[key] for key in ("agent", "cluster", "algorithm", "aggregate")}
     yield InfoMetricFamily("maxgossip_agent", "This agent.", about)
-    if holder := agent.holder:
-        labels = {"holder": holder.name, "address": holder.address}
+    if status["holder"]:
+        labels = {"holder": status["holder"], "address": status["holder_address"]}
         yield InfoMetricFamily("maxgossip_holder", "Who holds the estimate.", labels)
     yield from traffic_metrics(status)

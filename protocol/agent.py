@@ -14,7 +14,7 @@ from maxgossip.protocol.algorithm import Acknowledge, Context
 from maxgossip.protocol.departure import Departure
 from maxgossip.protocol.discovery import messages as discovery
 from maxgossip.protocol.discovery.directory import Directory
-from maxgossip.protocol.discovery.peers import MOST_PEERS, Peers
+from maxgossip.protocol.discovery.peers import MOST_PEERS
 from maxgossip.protocol.estimate import Estimate
 from maxgossip.protocol.registry import find_algorithm
 from maxgossip.protocol.settings import Settings
@@ -48,9 +48,9 @@ class AgentMachine:
         self.value = value
         self.left = False
         self.endpoint = Endpoint(codec, seal, now)
-        self.peers = Peers(rng)
-        self._context = Context(settings, self.endpoint, self.peers, rng, address, self._changed)
-        self.directory = Directory(self._context)
+        self.directory = Directory(settings, self.endpoint, rng, address)
+        self.peers = self.directory.peers
+        self._context = Context(settings, self.endpoint, self.directory, rng, self._changed)
         self.algorithm = algorithm(self._context, orient(value, settings.aggregate))
         self.estimate = Estimate(self.algorithm, settings, self.endpoint)
         self._host = host
@@ -64,7 +64,7 @@ class AgentMachine:
 
     @property
     def address(self) -> Address:
-        return self._context.address
+        return self.directory.address
 
     @property
     def leaving(self) -> bool:
@@ -144,7 +144,7 @@ class AgentMachine:
         }
 
     def status(self) -> dict[str, Any]:
-        counts = {"peers": len(self.peers), "cluster_size": self._context.size}
+        counts = {"peers": len(self.peers), "cluster_size": self.directory.size}
         return self._identity() | self.estimate.fields() | counts | self.endpoint.counts()
 
     def _identity(self) -> dict[str, Any]:
@@ -204,6 +204,6 @@ class AgentMachine:
     def _finish(self, acknowledged: bool) -> None:
         if not self.left:
             self.left = True
-            kappa = self.algorithm.details().get("kappa")
+            kappa = self.algorithm.belief().kappa
             self.endpoint.emit("info", "left", kappa=kappa, acknowledged=acknowledged)
             self._set_timer()

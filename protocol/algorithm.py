@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any, NamedTuple
 
+from maxgossip.protocol.belief import Belief
+from maxgossip.protocol.discovery.directory import Directory
 from maxgossip.protocol.discovery.peers import Peers
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value
@@ -28,16 +30,13 @@ class Acknowledge(NamedTuple):
 class Context:
     settings: Settings
     endpoint: Endpoint
-    peers: Peers
+    directory: Directory
     rng: Random
-    address: Address  # where others reach this agent
     changed: Callable[[str], None]  # call it with the reason when the estimate or holder moves
-    listed_size: int = 0
 
     @property
-    def size(self) -> int:
-        """N, by the coordinator's count or else by the peers known."""
-        return max(self.listed_size, len(self.peers) + 1)
+    def peers(self) -> Peers:
+        return self.directory.peers
 
     def send(self, message: Message, to: Address) -> None:
         if self.settings.trace:
@@ -66,14 +65,8 @@ class Algorithm(ABC):
     @abstractmethod
     def y(self) -> Value: ...
 
-    @property
     @abstractmethod
-    def holds(self) -> bool:
-        """Whether the estimate is this agent's own value."""
-
-    @abstractmethod
-    def details(self) -> dict[str, Any]:
-        """What logs show beside the estimate."""
+    def belief(self) -> Belief: ...
 
     @abstractmethod
     def tick(self, peer: Address | None) -> None:

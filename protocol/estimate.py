@@ -24,7 +24,7 @@ class Estimate:
         return orient(self._algorithm.y, self._aggregate)
 
     def fields(self) -> dict[str, Any]:
-        fields = {"estimate": self.value, **self._algorithm.details()}
+        fields = self._algorithm.belief().log_fields()
         if self._smoother:
             fields["smoothed"] = orient(self._smoother.at(self._endpoint.now), self._aggregate)
         return fields

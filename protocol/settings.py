@@ -1,9 +1,8 @@
 """What an agent is told at start. Times are seconds."""
 
 from dataclasses import dataclass
-from typing import get_args
+from typing import Literal, get_args
 
-from maxgossip.protocol.paper.threshold import Threshold, parse_threshold
 from maxgossip.protocol.text import check_label
 from maxgossip.protocol.values import Aggregate
 
@@ -14,6 +13,20 @@ SHORTEST_S = 0.005
 LONGEST_S = 3600.0
 MOST_COORDINATORS = 8
 MOST_NAMED_PEERS = 128
+THRESHOLD_MAX = 10**9
+
+Threshold = int | Literal["auto", "grow"]
+
+
+def parse_threshold(given: object) -> Threshold:
+    if given == "auto":
+        return "auto"
+    if given == "grow":
+        return "grow"
+    number = int(given) if isinstance(given, str) and given.isdecimal() else given
+    if type(number) is int and 1 <= number <= THRESHOLD_MAX:
+        return number
+    raise ValueError(f"{given!r:.60} is not auto, grow or a whole number from 1 to {THRESHOLD_MAX}")
 
 
 @dataclass(frozen=True, slots=True)

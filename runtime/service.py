@@ -89,6 +89,9 @@ class Service(ABC):
     @abstractmethod
     async def _start(self, stack: AsyncExitStack) -> None: ...
 
+    def _moved(self) -> None:  # noqa: B027
+        """Called after each step that may have changed what the machine believes."""
+
     def _dispatch(self, event: Event) -> None:
         if event.name == "started":
             event.fields["http"] = self.http_address
@@ -113,7 +116,7 @@ class Service(ABC):
             machine.endpoint.emit(
                 "warning", "unauthenticated", address=format_address(bound), hint=hint
             )
-        return Driver(machine, sock, self._dispatch)
+        return Driver(machine, sock, self._dispatch, self._moved)
 
     async def _serve(self, stack: AsyncExitStack, app: "Application") -> None:
         from maxgossip.runtime.http import serving

@@ -42,8 +42,14 @@ def bind_error(error: OSError, argument: str, address: Address) -> OSError:
 
 class Driver(asyncio.DatagramProtocol):
     def __init__(
-        self, machine: Machine, sock: socket.socket, on_event: Callable[[Event], None]
+        self,
+        machine: Machine,
+        sock: socket.socket,
+        on_event: Callable[[Event], None],
+        moved: Callable[[], None],
     ) -> None:
+        """`moved` is called after every step with an event; a machine logs each change of state."""
+        self._moved = moved
         self._machine = machine
         self._endpoint = machine.endpoint
         self._sock = sock
@@ -111,6 +117,7 @@ class Driver(asyncio.DatagramProtocol):
                 self._loop.call_exception_handler(
                     {"message": "on_event failed", "exception": error}
                 )
+        self._moved()
 
     def _arm(self, deadline: float) -> None:
         if self._timer:

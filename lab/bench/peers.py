@@ -9,13 +9,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from maxgossip.lab.local.fleet import BaseCluster, Process
+from maxgossip.lab.local.fleet import Fleet
+from maxgossip.lab.local.process import Process
 from maxgossip.protocol.values import Value
 
 _SERF_EVENT = re.compile(r"serf: EventMember(Join|Leave|Failed)(?: \(forced\))?: (\S+)")
 
 
-class _MembershipCluster(BaseCluster):
+class _MembershipCluster(Fleet):
     def __init__(self, **placement: Any) -> None:
         super().__init__(**placement)
         self._members_known: dict[Process, int] = {}

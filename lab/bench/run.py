@@ -12,9 +12,10 @@ from typing import Literal
 
 from maxgossip.lab.bench import systems
 from maxgossip.lab.bench.results import Results, Run, Trial
-from maxgossip.lab.bench.traffic import Namespace, NamespaceError, namespace, why_no_namespace
+from maxgossip.lab.bench.traffic import Meter
 from maxgossip.lab.bench.trials import Trials
-from maxgossip.lab.local.fleet import ClusterError
+from maxgossip.lab.local.namespace import Namespace, NamespaceError, why_no_namespace
+from maxgossip.lab.local.process import ClusterError
 
 LOSS_PERCENTS = (10, 30)
 DEPARTURES: tuple[Literal["stop", "kill"], ...] = ("stop", "kill")
@@ -59,7 +60,7 @@ class Benchmark:
                 self.results["missing"].append(f"{system} is left out: {reason}.")
             else:
                 present.append(system)
-        no_namespace = await why_no_namespace()
+        no_namespace = why_no_namespace()
         if no_namespace and {"rest", "loss"} & set(self._plan.rows):
             self.results["missing"].append(
                 "The rows for packets, bytes and loss are left out: they need a network "
@@ -96,19 +97,18 @@ class Benchmark:
             run["took"] = time.monotonic() - began
 
     @asynccontextmanager
-    async def _formed(
-        self, run: Run, isolated: bool
-    ) -> AsyncIterator[tuple[Trials, Namespace | None]]:
+    async def _formed(self, run: Run, isolated: bool) -> AsyncIterator[tuple[Trials, Meter | None]]:
         plan = self._plan
         self._step(run, "starting")
-        async with namespace() if isolated else nullcontext() as net:
-            placement = {"prefix": net.prefix, "next_host": net.next_host} if net else {}
+        with Namespace() if isolated else nullcontext() as namespace:
+            net = Meter(namespace) if namespace else None
+            placement = {"prefix": net.namespace.prefix, "next_host": net.next_host} if net else {}
             async with systems.new_cluster(run["system"], plan.interval, **placement) as cluster:
                 trials = Trials(cluster, run["agents"], plan.interval, Random(plan.seed))
                 await trials.form()
                 yield trials, net
 
-    async def _without_events(self, run: Run, trials: Trials, net: Namespace | None) -> None:
+    async def _without_events(self, run: Run, trials: Trials, net: Meter | None) -> None:
         plan = self._plan
         if "rest" in plan.rows:
             self._step(run, "at rest")

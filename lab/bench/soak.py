@@ -9,7 +9,9 @@ import click
 import psutil
 
 from maxgossip.lab.bench.trials import MIB
-from maxgossip.lab.local.fleet import Cluster, ClusterError, Process, run_until_signal
+from maxgossip.lab.local.agents import Cluster
+from maxgossip.lab.local.process import ClusterError, Process
+from maxgossip.lab.local.signals import run_until_signal
 from maxgossip.protocol.values import random_value
 
 AGENTS = 25

@@ -6,7 +6,7 @@ import subprocess
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from maxgossip.lab.local.fleet import BaseCluster
+    from maxgossip.lab.local.fleet import Fleet
 
 OURS = ("counter", "timeout", "hybrid", "watch")
 PEERS = ("serf", "kinship", "kinship-tuned")
@@ -61,9 +61,9 @@ def settings(system: str, interval: float) -> dict[str, object]:
     }
 
 
-def new_cluster(system: str, interval: float, **placement: Any) -> "BaseCluster":
+def new_cluster(system: str, interval: float, **placement: Any) -> "Fleet":
     from maxgossip.lab.bench.peers import KinshipCluster, SerfCluster
-    from maxgossip.lab.local.fleet import Cluster
+    from maxgossip.lab.local.agents import Cluster
 
     if system in OURS:
         return Cluster(system, interval, **placement)

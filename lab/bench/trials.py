@@ -8,8 +8,9 @@ from random import Random
 from typing import Literal
 
 from maxgossip.lab.bench.results import Loss, Pause, PauseTrial, Traffic, Trial, Usage
-from maxgossip.lab.bench.traffic import Namespace
-from maxgossip.lab.local.fleet import BaseCluster, Change, ClusterError, Process
+from maxgossip.lab.bench.traffic import Meter
+from maxgossip.lab.local.fleet import Fleet
+from maxgossip.lab.local.process import Change, ClusterError, Process
 
 # In intervals.
 PATIENCE = 70
@@ -31,7 +32,7 @@ MIB = 2**20
 class Trials:
     """Each experiment begins with `size` agents at rest, and at a random phase of their timers."""
 
-    def __init__(self, cluster: BaseCluster, size: int, interval: float, rng: Random) -> None:
+    def __init__(self, cluster: Fleet, size: int, interval: float, rng: Random) -> None:
         self._cluster = cluster
         self._size = size
         self._interval = interval
@@ -63,7 +64,7 @@ class Trials:
         trial["loading"] = agent.first_line_at - agent.launched_at
         return trial
 
-    async def rest(self, intervals: int, net: Namespace | None) -> tuple[Usage, Traffic | None]:
+    async def rest(self, intervals: int, net: Meter | None) -> tuple[Usage, Traffic | None]:
         import psutil
 
         await self._ready()
@@ -74,12 +75,12 @@ class Trials:
             return sum(sum(process.cpu_times()[:2]) for process in agents + coordinators)
 
         if net:
-            await net.reset_counts()
+            net.reset_counts()
         began, cpu_before = time.monotonic(), cpu_seconds()
         with self._changes() as changes:
             await self._wait(intervals)
         cpu = cpu_seconds() - cpu_before
-        counts = await net.traffic() if net else None
+        counts = net.traffic() if net else None
         watched = (time.monotonic() - began) / self._interval
         usage = Usage(
             rss_mib=statistics.median(process.memory_info().rss for process in agents) / MIB,
@@ -98,15 +99,15 @@ class Trials:
             largest_datagram=counts.largest_datagram,
         )
 
-    async def loss(self, percent: int, intervals: int, net: Namespace) -> Loss:
+    async def loss(self, percent: int, intervals: int, net: Meter) -> Loss:
         """A false drop is one agent giving up the maximum while its holder lives."""
         await self._ready()
-        await net.set_loss(percent)
-        await net.reset_counts()
+        net.set_loss(percent)
+        net.reset_counts()
         with self._changes() as changes:
             await self._wait(intervals)
-        counts = await net.traffic()
-        await net.set_loss(0)
+        counts = net.traffic()
+        net.set_loss(0)
         return Loss(
             false_drops=sum(change.previous == change.maximum for change in changes),
             agent_intervals=self._size * intervals,

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from random import Random
 from typing import Literal, TextIO
 
-from maxgossip.lab.local.fleet import Change, Cluster, Process
+from maxgossip.lab.local.agents import Cluster
+from maxgossip.lab.local.process import Change, Process
 from maxgossip.protocol.values import Value
 
 EVENTS_KEPT = 1000

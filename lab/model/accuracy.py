@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from maxgossip.lab.model.system import Observer, World
+from maxgossip.lab.model.system import Observer, System
 from maxgossip.protocol.paper.smoothing import Smoother
 from maxgossip.protocol.values import Value
 
@@ -35,27 +35,29 @@ class Accuracy:
 
 
 class EstimateSampler(Observer):
-    def __init__(self, world: World, accuracy: Accuracy) -> None:
-        self._world, self._accuracy = world, accuracy
+    def __init__(self, system: System, accuracy: Accuracy) -> None:
+        self._system, self._accuracy = system, accuracy
 
     def sample(self) -> None:
-        world = self._world
-        self._accuracy.add([world.states[i].y for i in world.present], world.maximum)
+        system = self._system
+        self._accuracy.add([system.states[i].y for i in system.present], system.maximum)
 
 
 class SmoothedSampler(Observer):
     """Gives each agent a filter, which starts at the agent's present estimate."""
 
-    def __init__(self, world: World, accuracy: Accuracy, half_life: float) -> None:
-        self._world, self._accuracy, self._half_life = world, accuracy, half_life
-        self._filters = [Smoother(half_life, state.y, world.step) for state in world.states]
+    def __init__(self, system: System, accuracy: Accuracy, half_life: float) -> None:
+        self._system, self._accuracy, self._half_life = system, accuracy, half_life
+        self._filters = [Smoother(half_life, state.y, system.step) for state in system.states]
 
     def joined(self, agent: int, y: Value) -> None:
-        self._filters[agent] = Smoother(self._half_life, y, self._world.step)
+        self._filters[agent] = Smoother(self._half_life, y, self._system.step)
 
     def changed(self, agent: int, y: Value) -> None:
-        self._filters[agent].follow(y, self._world.step)
+        self._filters[agent].follow(y, self._system.step)
 
     def sample(self) -> None:
-        world = self._world
-        self._accuracy.add([self._filters[i].at(world.step) for i in world.present], world.maximum)
+        system = self._system
+        self._accuracy.add(
+            [self._filters[i].at(system.step) for i in system.present], system.maximum
+        )

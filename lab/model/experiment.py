@@ -9,7 +9,7 @@ from maxgossip.lab.common.trajectories import Timeline
 from maxgossip.lab.model.accuracy import Accuracy, EstimateSampler, SmoothedSampler
 from maxgossip.lab.model.graphs import SHAPES
 from maxgossip.lab.model.settings import MIN_CHURN, Settings
-from maxgossip.lab.model.system import Observer, World
+from maxgossip.lab.model.system import Observer, System
 from maxgossip.lab.model.trace import Trace
 from maxgossip.protocol.values import Value
 
@@ -54,30 +54,30 @@ def simulate(
     result = Result(settings)
     while _wants_more(result):
         rng = Random(f"{settings.seed}/{result.runs}")
-        world = new_world(settings, rng, values)
-        recording = Trace(world) if trace and not result.runs else None
+        system = new_world(settings, rng, values)
+        recording = Trace(system) if trace and not result.runs else None
         if recording:
-            world.observers.append(recording)
+            system.observers.append(recording)
         if progress:
-            world.observers.append(_Reporter(world, result, progress))
-        _warm_up(world, result)
+            system.observers.append(_Reporter(system, result, progress))
+        _warm_up(system, result)
         if settings.churn_gap is None:
-            _one_departure(world, rng, result)
+            _one_departure(system, rng, result)
         else:
-            _churn(world, rng, result, settings.churn_gap)
+            _churn(system, rng, result, settings.churn_gap)
         result.runs += 1
-        result.total_steps += world.step
-        result.spurious_resets += world.spurious_resets
+        result.total_steps += system.step
+        result.spurious_resets += system.spurious_resets
         if recording:
             result.timeline = recording.timeline()
-        world.observers.clear()  # they refer back to the world, which would keep it in memory
+        system.observers.clear()  # they refer back to the system, which would keep it in memory
     return result
 
 
-def new_world(settings: Settings, rng: Random, values: Sequence[Value] | None = None) -> World:
+def new_world(settings: Settings, rng: Random, values: Sequence[Value] | None = None) -> System:
     values = values or rng.sample(range(settings.top_value + 1), settings.agents)
     graph = SHAPES[settings.graph].build(settings.agents, rng)
-    return World(settings.rules, values, graph, settings.threshold, settings.tie, rng)
+    return System(settings.rules, values, graph, settings.threshold, settings.tie, rng)
 
 
 def _wants_more(result: Result) -> bool:
@@ -86,60 +86,60 @@ def _wants_more(result: Result) -> bool:
     return result.runs < DEFAULT_RUNS and result.total_steps < DEFAULT_STEPS
 
 
-def _warm_up(world: World, result: Result) -> None:
+def _warm_up(system: System, result: Result) -> None:
     settings = result.settings
-    world.gossip(settings.warm_up)
+    system.gossip(settings.warm_up)
     if settings.graph != "complete":
         # In 8 N steps the maximum has not got round a ring, and there would be little to forget.
-        world.gossip(settings.bound, until_agreed=True)
-    world.observers.append(EstimateSampler(world, result.estimate))
+        system.gossip(settings.bound, until_agreed=True)
+    system.observers.append(EstimateSampler(system, result.estimate))
     if settings.half_life:
-        world.observers.append(SmoothedSampler(world, result.smoothed, settings.half_life))
+        system.observers.append(SmoothedSampler(system, result.smoothed, settings.half_life))
 
 
-def _one_departure(world: World, rng: Random, result: Result) -> None:
+def _one_departure(system: System, rng: Random, result: Result) -> None:
     settings, rules = result.settings, result.settings.rules
     announced = rng.random() >= settings.silent_share and rules.departure is not None
-    world.leave(world.x.index(world.maximum), announced=announced)
-    departure = world.step
+    system.leave(system.x.index(system.maximum), announced=announced)
+    departure = system.step
     can_forget = announced or rules.update_timer is not None
-    if can_forget or all(world.states[i].y <= world.maximum for i in world.present):
-        world.gossip(settings.bound, until_agreed=True)
+    if can_forget or all(system.states[i].y <= system.maximum for i in system.present):
+        system.gossip(settings.bound, until_agreed=True)
     else:
         result.hopeless += 1
-    if world.wrong:
+    if system.wrong:
         result.unfinished += 1
     else:
-        result.steps.append(world.step - departure)
+        result.steps.append(system.step - departure)
     # Spurious resets come at rest, so the run goes on: by default, for as long again.
-    rest = min(world.step, _MAX_REST) if settings.duration is None else settings.duration
-    world.gossip(math.ceil(rest))
+    rest = min(system.step, _MAX_REST) if settings.duration is None else settings.duration
+    system.gossip(math.ceil(rest))
 
 
-def _churn(world: World, rng: Random, result: Result, gap: float) -> None:
+def _churn(system: System, rng: Random, result: Result, gap: float) -> None:
     settings = result.settings
     duration = settings.duration
     if duration is None:
         duration = min(max(_REPLACEMENTS * gap, 100 * settings.agents), DEFAULT_STEPS)
-    end = world.step + math.ceil(duration)
+    end = system.step + math.ceil(duration)
     waiting: list[int] = []  # the steps at which a holder left, since the last agreement
     while True:
-        until = min(world.step + _quiet_steps(rng, gap), end)
+        until = min(system.step + _quiet_steps(rng, gap), end)
         if waiting:
-            world.gossip(until - world.step, until_agreed=True)
-            if not world.wrong:
-                result.steps += [world.step - departure for departure in waiting]
+            system.gossip(until - system.step, until_agreed=True)
+            if not system.wrong:
+                result.steps += [system.step - departure for departure in waiting]
                 waiting.clear()
-        world.gossip(until - world.step)
-        if world.step + MIN_CHURN > end:
+        system.gossip(until - system.step)
+        if system.step + MIN_CHURN > end:
             break
         agent = rng.randrange(settings.agents)
-        if world.x[agent] == world.maximum:
-            waiting.append(world.step + 1)
+        if system.x[agent] == system.maximum:
+            waiting.append(system.step + 1)
         announced = rng.random() >= settings.silent_share
-        world.replace(agent, rng.randint(0, settings.top_value), announced=announced)
+        system.replace(agent, rng.randint(0, settings.top_value), announced=announced)
         result.replacements += 1
-    world.gossip(end - world.step)
+    system.gossip(end - system.step)
     result.unfinished += len(waiting)
 
 
@@ -150,8 +150,8 @@ def _quiet_steps(rng: Random, gap: float) -> int:
 
 
 class _Reporter(Observer):
-    def __init__(self, world: World, result: Result, progress: Progress) -> None:
-        self._world, self._result, self._progress = world, result, progress
+    def __init__(self, system: System, result: Result, progress: Progress) -> None:
+        self._system, self._result, self._progress = system, result, progress
 
     def sample(self) -> None:
-        self._progress(self._result.runs, self._result.total_steps + self._world.step)
+        self._progress(self._result.runs, self._result.total_steps + self._system.step)

@@ -7,7 +7,8 @@ from typing import Literal
 from maxgossip.lab.model.graphs import SHAPES
 from maxgossip.protocol.paper.rules import RULES, Rules
 from maxgossip.protocol.paper.state import Tie
-from maxgossip.protocol.paper.threshold import Threshold, threshold_at
+from maxgossip.protocol.paper.threshold import threshold_at
+from maxgossip.protocol.settings import Threshold
 
 Span = float | Literal["auto"]
 

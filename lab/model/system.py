@@ -7,14 +7,15 @@ from random import Random
 from maxgossip.lab.model.graphs import Graph
 from maxgossip.protocol.paper.rules import Rules
 from maxgossip.protocol.paper.state import State, Tie, join
-from maxgossip.protocol.paper.threshold import Threshold, threshold_at
+from maxgossip.protocol.paper.threshold import threshold_at
+from maxgossip.protocol.settings import Threshold
 from maxgossip.protocol.values import Value
 
 _MAX_KNOWN = 20_000
 
 
 class Observer:
-    """Watches a world, and has no effect on it."""
+    """Watches the system, and has no effect on it."""
 
     def joined(self, agent: int, y: Value) -> None:
         """An agent has arrived."""
@@ -29,7 +30,7 @@ class Observer:
         """Called every N steps, so work that is linear in N costs a constant a step."""
 
 
-class World:
+class System:
     """An agent is a place in the graph: a newcomer takes the number of the one it replaces."""
 
     def __init__(

@@ -2,73 +2,86 @@
 
 import math
 from collections.abc import Sequence
+from random import Random
 
-from maxgossip.protocol.algorithm import Context
 from maxgossip.protocol.discovery.messages import Challenge, Full, Listing, Register, Unregister
+from maxgossip.protocol.discovery.peers import Peers
 from maxgossip.protocol.discovery.registration import Registration
-from maxgossip.protocol.settings import MOST_COORDINATORS, MOST_NAMED_PEERS
+from maxgossip.protocol.settings import MOST_COORDINATORS, MOST_NAMED_PEERS, Settings
 from maxgossip.protocol.wire.addresses import WILDCARDS, Address, unpack_address
+from maxgossip.protocol.wire.endpoint import Endpoint
 
 
 class Directory:
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._claim = context.address
+    def __init__(
+        self, settings: Settings, endpoint: Endpoint, rng: Random, address: Address
+    ) -> None:
+        self.address = address  # where others reach this agent
+        self.peers = Peers(rng)
+        self._settings = settings
+        self._endpoint = endpoint
+        self._rng = rng
+        self._claim = address
+        self._listed_size = 0
         self._named: dict[str, Sequence[Address]] = {}
         # A name may stand for several coordinators, and each of them must list every agent.
         self._registrations: dict[tuple[str, Address], Registration] = {}
+
+    @property
+    def size(self) -> int:
+        """N, by the coordinator's count or else by the peers known."""
+        return max(self._listed_size, len(self.peers) + 1)
 
     @property
     def deadline(self) -> float:
         return min((each.deadline for each in self._registrations.values()), default=math.inf)
 
     def resolved(self, name: str, addresses: Sequence[Address]) -> None:
-        context = self._context
-        if name in context.settings.coordinators:
+        if name in self._settings.coordinators:
             old = self._registrations
             self._registrations = {key: each for key, each in old.items() if key[0] != name}
             for address in addresses[:MOST_COORDINATORS]:
                 self._registrations[name, address] = old.get((name, address)) or Registration(
-                    name, address, self._claim, context
+                    name, address, self._claim, self._settings, self._endpoint, self._rng
                 )
-        if name in context.settings.peers:
+        if name in self._settings.peers:
             self._named[name] = addresses
-            named = [at for each in self._named.values() for at in each if at != context.address]
-            context.peers.name(named[:MOST_NAMED_PEERS])
+            named = [at for each in self._named.values() for at in each if at != self.address]
+            self.peers.name(named[:MOST_NAMED_PEERS])
 
     def answers(self, name: str) -> bool:
         """False where resolving this coordinator's or peer's name again might help."""
-        if name in self._context.settings.coordinators:
+        if name in self._settings.coordinators:
             return {each.answering for each in self._under(name)} == {True}
-        return not set(self._context.peers).isdisjoint(self._named.get(name, ()))
+        return not set(self.peers).isdisjoint(self._named.get(name, ()))
 
     def registered(self) -> dict[str, bool]:
-        names = self._context.settings.coordinators
+        names = self._settings.coordinators
         return {name: any(each.registered for each in self._under(name)) for name in names}
 
     def wake(self) -> None:
         for registration in self._registrations.values():
-            if self._context.endpoint.now >= registration.deadline:
+            if self._endpoint.now >= registration.deadline:
                 registration.wake()
                 self._count()
 
     def receive(
         self, message: Register | Unregister | Challenge | Listing | Full, source: Address
     ) -> None:
-        context, registrations = self._context, self._registrations.values()
+        registrations = self._registrations.values()
         asker = next((each for each in registrations if each.token == message.token), None)
         if asker is None or isinstance(message, Register | Unregister):
-            context.endpoint.drop("unexpected", "a discovery message that nobody asked for", source)
+            self._endpoint.drop("unexpected", "a discovery message that nobody asked for", source)
             return
         asker.receive(message)
         if isinstance(message, Listing):
-            if context.address[0] in WILDCARDS:
-                context.address = unpack_address(message.address, source[0])
+            if self.address[0] in WILDCARDS:
+                self.address = unpack_address(message.address, source[0])
             sample = [unpack_address(peer, source[0]) for peer in message.peers]
             asker.everyone = sample if message.complete else None
             lists = [each.everyone for each in registrations if each.registered]
             everyone = None if None in lists else [at for each in lists for at in each or ()]
-            context.peers.listed(sample, everyone)
+            self.peers.listed(sample, everyone)
             self._count()
 
     def leave(self) -> None:
@@ -79,4 +92,4 @@ class Directory:
         return [each for each in self._registrations.values() if each.name == name]
 
     def _count(self) -> None:
-        self._context.listed_size = max(each.size for each in self._registrations.values())
+        self._listed_size = max(each.size for each in self._registrations.values())

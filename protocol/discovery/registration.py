@@ -1,8 +1,11 @@
 """An agent's soft-state registration with one coordinator."""
 
-from maxgossip.protocol.algorithm import Context
+from random import Random
+
 from maxgossip.protocol.discovery.messages import Challenge, Full, Listing, Register, Unregister
+from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.wire.addresses import Address, format_address, pack_address, unpack_address
+from maxgossip.protocol.wire.endpoint import Endpoint
 
 REFRESH_INTERVALS = 25
 LEASE_REFRESHES = 3
@@ -11,8 +14,15 @@ SLOW_TRY_INTERVALS = 5
 
 
 class Registration:
-    def __init__(self, name: str, coordinator: Address, own: Address, context: Context) -> None:
-        settings, endpoint, rng = context.settings, context.endpoint, context.rng
+    def __init__(
+        self,
+        name: str,
+        coordinator: Address,
+        own: Address,
+        settings: Settings,
+        endpoint: Endpoint,
+        rng: Random,
+    ) -> None:
         self.name = name
         self.token = rng.getrandbits(63)
         self.deadline = endpoint.now

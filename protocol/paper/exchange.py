@@ -4,14 +4,15 @@ Each carries (κ, y, age) and never x. With no loss the pair ends as `Rules.goss
 """
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from maxgossip.protocol.algorithm import Acknowledge, Algorithm, Context
+from maxgossip.protocol.belief import Belief
 from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.state import State, join
 from maxgossip.protocol.paper.threshold import threshold_at
 from maxgossip.protocol.settings import Settings
-from maxgossip.protocol.values import Value
+from maxgossip.protocol.values import Value, orient
 from maxgossip.protocol.wire import fields
 from maxgossip.protocol.wire.addresses import Address, format_address
 from maxgossip.protocol.wire.codec import Form
@@ -62,17 +63,14 @@ class Exchange(Algorithm):
     def y(self) -> Value:
         return self.state.y
 
-    @property
-    def holds(self) -> bool:
-        return self.state.y == self.x
-
-    def details(self) -> dict[str, Any]:
-        details = {}
-        if self._rules.departure:
-            details["kappa"] = self.state.kappa
-        if self._rules.update_timer:
-            details["age"] = self.state.age
-        return details
+    def belief(self) -> Belief:
+        kappa, y, age = self.state
+        return Belief(
+            orient(y, self._context.settings.aggregate),
+            y == self.x,
+            kappa if self._rules.departure else None,
+            age if self._rules.update_timer else None,
+        )
 
     def tick(self, peer: Address | None) -> None:
         self._exchanges += 1
@@ -117,7 +115,9 @@ class Exchange(Algorithm):
 
     def _set_threshold(self) -> None:
         context = self._context
-        self.threshold = threshold_at(context.settings.threshold, context.size, self._exchanges)
+        self.threshold = threshold_at(
+            context.settings.threshold, context.directory.size, self._exchanges
+        )
 
     def _aged(self) -> State:
         update_timer = self._rules.update_timer

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from maxgossip.protocol.algorithm import Acknowledge, Algorithm, Context
+from maxgossip.protocol.belief import Belief, Holder
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient
 from maxgossip.protocol.watch import messages
@@ -26,7 +26,9 @@ PUSH_BURST = 4
 class Watch(Algorithm):
     def __init__(self, context: Context, x: Value) -> None:
         settings, now = context.settings, context.endpoint.now
-        card = Card(x, context.rng.getrandbits(63), settings.name, pack_address(context.address))
+        card = Card(
+            x, context.rng.getrandbits(63), settings.name, pack_address(context.directory.address)
+        )
         horizon_s = HORIZON * settings.interval + 2 * settings.silence
         self.table = Table(card, now, NEWS * settings.interval, horizon_s)
         self.watcher = Watcher(context, self.table, self._request)
@@ -44,28 +46,21 @@ class Watch(Algorithm):
     def y(self) -> Value:
         return self.table.best[0].card.value
 
-    @property
-    def holds(self) -> bool:
-        return self.table.best[0] is self.table.own
-
-    def details(self) -> dict[str, Any]:
-        holder, *runners_up = (
-            {
-                "name": entry.card.name,
-                "address": format_address(unpack_address(entry.card.address)),
-                "value": orient(entry.card.value, self._context.settings.aggregate),
-            }
-            for entry in self.table.best
+    def belief(self) -> Belief:
+        aggregate, best = self._context.settings.aggregate, self.table.best
+        ranking = tuple(
+            Holder(
+                card.name,
+                format_address(unpack_address(card.address)),
+                orient(card.value, aggregate),
+            )
+            for card in (entry.card for entry in best)
         )
-        return {
-            "holder": holder["name"],
-            "holder_address": holder["address"],
-            "runners_up": runners_up,
-        }
+        return Belief(ranking[0].value, best[0] is self.table.own, ranking=ranking)
 
     def tick(self, peer: Address | None) -> None:
         own = self.table.own
-        own.card = own.card._replace(address=pack_address(self._context.address))
+        own.card = own.card._replace(address=pack_address(self._context.directory.address))
         self.table.retired.expire(self._context.endpoint.now)
         if peer:
             self._request(peer, None)
@@ -121,7 +116,7 @@ class Watch(Algorithm):
         self._context.send(Request(*self._view(), ask), to)
 
     def _audience(self) -> list[Address]:
-        return self._context.peers.sample(math.ceil(math.log(self._context.size)) + 3)
+        return self._context.peers.sample(math.ceil(math.log(self._context.directory.size)) + 3)
 
     def _take(self, notice: Notice) -> None:
         table, now = self.table, self._context.endpoint.now

@@ -27,6 +27,12 @@ def test_survivors_follow_the_true_maximum_through_stop_kill_scale_and_coordinat
     assert after_stop[0].estimate == second.value
     assert inspect(first.container)["State"]["ExitCode"] == 0
     assert logged(first.container, "left")[0]["acknowledged"]
+    left_at = moment(logged(first.container, "leaving")[0]["timestamp"])
+    took = recovery(after_stop, second.value, left_at)
+    # Only now is this exact. Once `second` is dead, it may have died right after its last line.
+    stop = json.loads(compose.report("--json"))["events"][-1]
+    assert moment(stop["earliest"]) == left_at
+    assert stop["reconverge"] == pytest.approx({"min": took, "max": took}, abs=1e-3)
 
     assert compose.report("--holder").strip() == second.container
     before_kill = datetime.now(UTC)
@@ -34,7 +40,7 @@ def test_survivors_follow_the_true_maximum_through_stop_kill_scale_and_coordinat
     after_kill = compose.settled(8)
     assert after_kill[0].estimate == third.value
     assert not logged(second.container, "leaving")
-    check_report(compose, first, second, before_kill, after_kill)
+    check_report(compose, first, second, before_kill, after_kill, took)
 
     # This also starts the two that departed, with new values.
     compose("up", "--detach", "--scale", "agent=12")
@@ -56,7 +62,7 @@ def test_survivors_follow_the_true_maximum_through_stop_kill_scale_and_coordinat
         assert not logged(container, "internal_error")
 
 
-def check_report(compose, stopped, killed, before_kill, survivors):
+def check_report(compose, stopped, killed, before_kill, survivors, stop_took):
     # Where the dead value came back once, the proof of the kill waits for the next status lines.
     report = wait_for(lambda: json.loads(compose.report("--json")), lambda r: r["converged"])
     truth = survivors[0].value
@@ -70,10 +76,7 @@ def check_report(compose, stopped, killed, before_kill, survivors):
         ("silent", killed.container, killed.value, True, False),
     ]
     stop, kill = departures
-    left_at = moment(logged(stopped.container, "leaving")[0]["timestamp"])
-    assert moment(stop["earliest"]) == left_at
-    took = recovery([killed, *survivors], killed.value, left_at)
-    assert stop["reconverge"] == pytest.approx({"min": took, "max": took}, abs=1e-3)
+    assert stop["reconverge"]["min"] - 1e-3 <= stop_took <= stop["reconverge"]["max"] + 1e-3
 
     # The signal arrived between our command and the end that the engine saw.
     dead_by = moment(inspect(killed.container)["State"]["FinishedAt"])

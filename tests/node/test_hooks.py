@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from maxgossip import Agent
-from maxgossip.lab.local.fleet import Cluster
+from maxgossip.lab.local.agents import Cluster
 from maxgossip.node.hooks import OnChange, ValueCommand
 from maxgossip.node.shell import run_shell
 from tests.machines import EVERY_ALGORITHM

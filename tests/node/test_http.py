@@ -101,7 +101,7 @@ async def test_a_large_body_is_refused(agent):
     ],
 )
 async def test_beyond_loopback_only_the_token_sets_a_value(token, header, expected, monkeypatch):
-    monkeypatch.setattr(http, "is_loopback", lambda _: False)
+    monkeypatch.setattr(routes, "is_loopback", lambda _: False)
     async with Agent(5, http=FREE, http_token=token) as agent:
         headers = {"X-Forwarded-For": "127.0.0.1"} | ({"Authorization": header} if header else {})
         code, _ = await put(agent, headers=headers)
@@ -128,8 +128,8 @@ async def test_events_stream_each_change_and_end_with_the_agent():
 async def test_streams_are_bounded_and_a_closed_one_frees_its_place(agent):
     url = f"http://{agent.http_address}/events"
     async with aiohttp.ClientSession() as session:
-        streams = [await session.get(url) for _ in range(http.MOST_STREAMS + 1)]
-        assert [stream.status for stream in streams] == [200] * http.MOST_STREAMS + [503]
+        streams = [await session.get(url) for _ in range(routes.MOST_STREAMS + 1)]
+        assert [stream.status for stream in streams] == [200] * routes.MOST_STREAMS + [503]
         streams[0].close()
         async with asyncio.timeout(30):
             while (await session.get(url)).status == 503:

@@ -8,7 +8,7 @@ from random import Random
 import pytest
 
 from maxgossip import Agent, Coordinator
-from maxgossip.lab.local.fleet import Cluster
+from maxgossip.lab.local.agents import Cluster
 from maxgossip.protocol.paper import exchange
 from maxgossip.protocol.wire.addresses import parse_address
 from maxgossip.protocol.wire.seal import Seal

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 import pytest
 
 from maxgossip import Agent
-from maxgossip.lab.local.fleet import Cluster
+from maxgossip.lab.local.agents import Cluster
 from maxgossip.runtime import output
 from tests.node.support import FREE, INTERVAL, PATIENCE_S, agree, get_status, request, until
 from tests.processes import maxgossip

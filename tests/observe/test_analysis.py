@@ -246,3 +246,13 @@ def test_two_agents_of_one_name_are_refused():
     other = Story(cluster="other").start(2, a=1).lines()
     with pytest.raises(ReportError, match="two agents log as 'a'"):
         settled().status(10, "a").report(*other)
+
+
+def test_a_kill_soon_after_a_stop_turns_the_stops_exact_time_into_a_range_that_holds_it():
+    """b is the last to hear of the new κ. Had it died at that line, the rest were right already."""
+    story = settled().leave(5, "a").hold(5.001, None, "f", "departure")
+    story.hold(5.2, None, "cde", "kappa").hold(5.5, 700, "def")
+    story.hold(5.78, None, "b", "kappa").hold(5.781, 815, "c").hold(6.07, 815, "def")
+    assert departures(story.report())[0]["reconverge"] == {"min": 1.07, "max": 1.07}
+    story.hold(9, None, "cdef", "timeout").hold(10, 700, "def")
+    assert departures(story.report())[0]["reconverge"] == {"min": 0.78, "max": 1.07}

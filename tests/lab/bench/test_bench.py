@@ -9,8 +9,8 @@ import pytest
 from maxgossip.lab.bench import systems
 from maxgossip.lab.bench.results import ROWS
 from maxgossip.lab.bench.run import Benchmark, Plan
-from maxgossip.lab.bench.traffic import why_no_namespace
 from maxgossip.lab.bench.trials import Trials
+from maxgossip.lab.local.namespace import why_no_namespace
 from tests.processes import maxgossip, read_until, survivors
 
 pytestmark = pytest.mark.cluster
@@ -25,7 +25,7 @@ async def measure(system, rows, *, trials=1, interval=0.05, size=3):
 
 @pytest.mark.netns
 async def test_every_row_is_measured_for_a_peer():
-    if reason := await why_no_namespace():
+    if reason := why_no_namespace():
         pytest.skip(reason)
     (run,) = (await measure("kinship-tuned", ROWS))["runs"]
     for row in ("kill", "stop", "arrival"):

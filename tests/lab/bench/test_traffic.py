@@ -2,7 +2,8 @@ import sys
 
 import pytest
 
-from maxgossip.lab.bench.traffic import namespace, why_no_namespace
+from maxgossip.lab.bench.traffic import Meter
+from maxgossip.lab.local.namespace import Namespace, why_no_namespace
 
 pytestmark = pytest.mark.netns
 
@@ -17,26 +18,26 @@ for _ in range(int(sys.argv[1])):
 
 
 @pytest.fixture
-async def net():
-    if reason := await why_no_namespace():
+def net():
+    if reason := why_no_namespace():
         pytest.skip(reason)
-    async with namespace() as made:
-        yield made
+    with Namespace() as namespace:
+        yield Meter(namespace)
 
 
-async def test_packets_are_counted_exactly_and_only_since_the_reset(net):
-    await net.run(sys.executable, "-c", SEND, "5", "900")
-    await net.reset_counts()
-    await net.run(sys.executable, "-c", SEND, "7", "100")
-    counts = await net.traffic()
+def test_packets_are_counted_exactly_and_only_since_the_reset(net):
+    net.namespace.run(sys.executable, "-c", SEND, "5", "900")
+    net.reset_counts()
+    net.namespace.run(sys.executable, "-c", SEND, "7", "100")
+    counts = net.traffic()
     assert (counts.sent, counts.received) == ({"127.1.0.1": 7}, {"127.1.0.2": 7})
     assert (counts.ip_bytes, counts.largest_datagram, counts.lost) == (7 * 128, 100, 0)
 
 
-async def test_loss_takes_its_share_and_can_be_lifted(net):
+def test_loss_takes_its_share_and_can_be_lifted(net):
     for percent in (30, 0):
-        await net.set_loss(percent)
-        await net.reset_counts()
-        await net.run(sys.executable, "-c", SEND, "10000", "1")
+        net.set_loss(percent)
+        net.reset_counts()
+        net.namespace.run(sys.executable, "-c", SEND, "10000", "1")
         # The kernel's draw has no seed; the margin is over six standard deviations.
-        assert (await net.traffic()).lost == pytest.approx(100 * percent, rel=0.1)
+        assert net.traffic().lost == pytest.approx(100 * percent, rel=0.1)

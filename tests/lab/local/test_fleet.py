@@ -1,7 +1,8 @@
 import psutil
 import pytest
 
-from maxgossip.lab.local.fleet import Change, Cluster, ClusterError, Process
+from maxgossip.lab.local.agents import Cluster
+from maxgossip.lab.local.process import Change, ClusterError, Process
 
 
 @pytest.mark.parametrize(

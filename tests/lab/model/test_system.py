@@ -5,7 +5,7 @@ import pytest
 
 from maxgossip.lab.model import paper
 from maxgossip.lab.model.graphs import Complete
-from maxgossip.lab.model.system import Observer, World
+from maxgossip.lab.model.system import Observer, System
 from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.threshold import threshold_at
 
@@ -19,45 +19,45 @@ class Watched(Complete):
 
 
 def new_world(algorithm, values, threshold=5, tie="min", seed=1):
-    return World(RULES[algorithm], values, Complete(len(values)), threshold, tie, Random(seed))
+    return System(RULES[algorithm], values, Complete(len(values)), threshold, tie, Random(seed))
 
 
 @pytest.mark.parametrize("algorithm", RULES)
 @pytest.mark.parametrize(("threshold", "tie"), [(3, "min"), (4, "keep"), ("grow", "keep")])
 def test_each_step_is_the_rule_applied_and_the_counts_are_true(algorithm, threshold, tie):
-    """The world keeps answers and counts as it goes; here all is worked out afresh each step."""
+    """The system keeps answers and counts as it goes; here all is worked out afresh each step."""
     rng, rules, graph = Random(2), RULES[algorithm], Watched(6)
-    world = World(rules, [3, 9, 1, 9, 4, 7], graph, threshold, tie, rng)
+    system = System(rules, [3, 9, 1, 9, 4, 7], graph, threshold, tie, rng)
     started, spurious = [0] * 6, 0
     for _ in range(3000):
-        before = list(world.states)
+        before = list(system.states)
         if rng.random() < 0.01:
             agent = rng.randrange(6)
             survivors = [i for i in range(6) if i != agent]
-            maximum = max(world.x[i] for i in survivors)
-            world.replace(agent, rng.randrange(12), announced=rng.random() < 0.5)
+            maximum = max(system.x[i] for i in survivors)
+            system.replace(agent, rng.randrange(12), announced=rng.random() < 0.5)
             started[agent] = 0
         else:
-            world.gossip(1)
+            system.gossip(1)
             i, j = survivors = graph.last
             started[i] += 1
-            maximum = max(world.x)
+            maximum = max(system.x)
             thresholds = (threshold_at(threshold, 6, started[k]) for k in (i, j))
-            after = rules.gossip(before[i], world.x[i], before[j], world.x[j], *thresholds, tie)
-            assert (world.states[i], world.states[j]) == after
-        spurious += sum(before[k].y == maximum > world.states[k].y for k in survivors)
-        assert world.maximum == max(world.x)
-        assert world.wrong == sum(state.y != world.maximum for state in world.states)
-        assert world.spurious_resets == spurious
+            after = rules.gossip(before[i], system.x[i], before[j], system.x[j], *thresholds, tie)
+            assert (system.states[i], system.states[j]) == after
+        spurious += sum(before[k].y == maximum > system.states[k].y for k in survivors)
+        assert system.maximum == max(system.x)
+        assert system.wrong == sum(state.y != system.maximum for state in system.states)
+        assert system.spurious_resets == spurious
     assert (spurious > 0) == (algorithm != "classic")
 
 
 def test_news_spreads_in_the_mean_time_of_equation_1():
     steps = []
     for seed in range(1000):
-        world = new_world("classic", range(10), seed=seed)
-        world.gossip(10_000, until_agreed=True)
-        steps.append(world.step)
+        system = new_world("classic", range(10), seed=seed)
+        system.gossip(10_000, until_agreed=True)
+        steps.append(system.step)
     assert fmean(steps) == pytest.approx(paper.spread_mean(10), rel=0.04)
 
 
@@ -67,15 +67,15 @@ def test_the_bounds_are_those_of_equations_1_and_2():
 
 
 def test_a_departure_and_an_arrival_are_a_step_each_and_samples_keep_their_pace():
-    world, sampled = new_world("hybrid", [1, 2, 3]), []
+    system, sampled = new_world("hybrid", [1, 2, 3]), []
 
     class Sampler(Observer):
         def sample(self):
-            sampled.append(world.step)
+            sampled.append(system.step)
 
-    world.observers.append(Sampler())
+    system.observers.append(Sampler())
     for _ in range(3):
-        world.replace(0, 1, announced=True)
-    world.leave(2, announced=False)
-    world.gossip(4)
-    assert (world.step, world.maximum, sampled) == (11, 2, [1, 4, 7, 10])
+        system.replace(0, 1, announced=True)
+    system.leave(2, announced=False)
+    system.gossip(4)
+    assert (system.step, system.maximum, sampled) == (11, 2, [1, 4, 7, 10])

@@ -1,18 +1,14 @@
 """Hosts on one switch. Each is a network namespace with its own /etc/hosts and nftables.
 
-No host has a route off the switch. A namespace has no name and lives as long as a process that
-waits on a pipe from us, so none is left behind however a test ends.
+No host has a route off the switch.
 """
 
 import json
-import os
-import shutil
-import subprocess
 import sys
 from contextlib import ExitStack
-from subprocess import PIPE
 
-from maxgossip.lab.local.fleet import Cluster
+from maxgossip.lab.local.agents import Cluster
+from maxgossip.lab.local.namespace import Namespace
 
 SUBNET = "10.74.0"
 
@@ -26,41 +22,10 @@ table bridge lan {
 """
 
 
-def unavailable():
-    """Why this machine cannot make the network, if it cannot."""
-    if sys.platform != "linux" or os.geteuid() != 0:
-        return "they need root on Linux"
-    if lacking := [tool for tool in ("ip", "nft", "unshare", "nsenter") if not shutil.which(tool)]:
-        return f"{', '.join(lacking)} not found (packages iproute2, nftables and util-linux)"
-    trial = subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True, text=True)
-    return trial.stderr.strip() if trial.returncode else None
-
-
-class Namespace:
-    def __init__(self, stack):
-        command = ["unshare", "--net", "--mount", "sh", "-c", "echo ready; read -r _"]
-        keeper = stack.enter_context(subprocess.Popen(command, stdin=PIPE, stdout=PIPE))
-        assert keeper.stdout.readline() == b"ready\n"
-        self.pid = keeper.pid
-        self.prefix = ["nsenter", f"--target={self.pid}", "--net", "--mount", "--wd"]
-
-    def run(self, *command, stdin=""):
-        done = subprocess.run(
-            [*self.prefix, *command], input=stdin, capture_output=True, text=True, timeout=30
-        )
-        assert done.returncode == 0, f"{command}: {done.stderr}"
-        return done.stdout
-
-    def ip(self, *commands):
-        self.run("ip", "-batch", "-", stdin="\n".join(commands))
-
-    def nft(self, *commands):
-        self.run("nft", "--file", "-", stdin="\n".join(commands))
-
-
 class Host(Namespace):
     def __init__(self, stack, switch, number, folder):
-        super().__init__(stack)
+        super().__init__()
+        stack.enter_context(self)
         self.address = f"{SUBNET}.{number}"
         switch.ip(
             f"link add port{number} type veth peer name eth0 netns {self.pid}",
@@ -80,7 +45,7 @@ class Lan(ExitStack):
         super().__init__()
         self._folder = folder
         self._hosts = 0
-        self._switch = Namespace(self)
+        self._switch = self.enter_context(Namespace())
         self._switch.ip("link add switch type bridge", "link set switch up")
         self._switch.nft(SWITCH_RULES)
 

@@ -18,7 +18,8 @@ from maxgossip.protocol.paper import counter, hybrid, timeout
 from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.smoothing import HALF_LIVES, Smoother
 from maxgossip.protocol.paper.state import KAPPA_MAX, State, join
-from maxgossip.protocol.paper.threshold import THRESHOLD_MAX, parse_threshold, threshold_at
+from maxgossip.protocol.paper.threshold import threshold_at
+from maxgossip.protocol.settings import THRESHOLD_MAX, parse_threshold
 from maxgossip.protocol.values import (
     INT64_MAX,
     INT64_MIN,

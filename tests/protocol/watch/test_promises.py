@@ -223,7 +223,9 @@ def test_equal_values_have_one_holder_and_its_loss_moves_no_estimate():
     cluster.start_all([7] * 20)
     cluster.run(10)
     (first,) = holders(cluster)
-    assert [name(each) for each in cluster.agents if each.machine.algorithm.holds] == [first]
+    assert [name(each) for each in cluster.agents if each.machine.algorithm.belief().is_holder] == [
+        first
+    ]
     cluster.kill(next(agent for agent in cluster.agents if name(agent) == first))
     cluster.run(3)
     assert len(holders(cluster) - {first}) == len(holders(cluster)) == 1

@@ -1,0 +1,48 @@
+"""What an agent believes, as typed state. Logs, routes and the public API are all made from it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from maxgossip.protocol.values import Value
+
+
+@dataclass(frozen=True, slots=True)
+class Holder:
+    """An agent and its value, as `watch` knows them."""
+
+    name: str
+    address: str
+    value: Value
+
+
+@dataclass(frozen=True, slots=True)
+class Belief:
+    """Values have the user's sign. What an algorithm does not keep is None."""
+
+    estimate: Value
+    is_holder: bool
+    kappa: int | None = None
+    age: int | None = None
+    ranking: tuple[Holder, ...] | None = None  # best first
+
+    @property
+    def holder(self) -> Holder | None:
+        return self.ranking[0] if self.ranking else None
+
+    @property
+    def runners_up(self) -> list[Holder]:
+        return list(self.ranking[1:]) if self.ranking else []
+
+    def log_fields(self) -> dict[str, Any]:
+        fields: dict[str, Any] = {"estimate": self.estimate}
+        if self.kappa is not None:
+            fields["kappa"] = self.kappa
+        if self.age is not None:
+            fields["age"] = self.age
+        if holder := self.holder:
+            fields["holder"], fields["holder_address"] = holder.name, holder.address
+            fields["runners_up"] = [
+                {"name": each.name, "address": each.address, "value": each.value}
+                for each in self.runners_up
+            ]
+        return fields
