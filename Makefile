@@ -8,10 +8,13 @@ INSTALL = $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versio
 # Tests and benchmarks start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint campaign fuzz soak capacity bench constraints
+.PHONY: demo quick test lint mutate campaign fuzz soak capacity bench constraints
 
 demo: $(VENV)/.has-plot
 	$(BIN)/maxgossip demo $(ARGS)
+
+quick: $(VENV)/.has-dev
+	$(BIN)/pytest --numprocesses=2 -m 'not slow' $(ARGS)
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest --numprocesses=3 --dist=loadgroup $(ARGS)
@@ -21,6 +24,11 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+# ARGS picks mutants, as in ARGS='"*.watch.*"'.
+mutate: $(VENV)/.has-dev $(VENV)/.has-mutate
+	$(BIN)/mutmut run $(ARGS)
+	$(BIN)/mutmut results
 
 campaign: $(VENV)/.has-plot
 	$(BIN)/maxgossip campaign --runs 10000 $(ARGS)
@@ -39,7 +47,7 @@ bench: $(VENV)/.has-bench
 # Pins the newest versions that $(PYTHON) can install, so run it with the oldest that we support.
 constraints:
 	$(PYTHON) -m venv --clear out/pins
-	out/pins/bin/python -m pip install --quiet '.[dev,fuzz]'
+	out/pins/bin/python -m pip install --quiet '.[dev,fuzz,mutate]'
 	head -n 1 constraints.txt > out/constraints.txt
 	out/pins/bin/python -m pip freeze --exclude maxgossip >> out/constraints.txt
 	mv out/constraints.txt constraints.txt

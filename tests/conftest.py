@@ -11,8 +11,10 @@ settings.load_profile("seeded")
 GROUPS = {
     "deploy": "docker",
     "usage": "installed",
+    "compatibility": "released",
     **dict.fromkeys(("bench", "demo", "local", "netns", "node"), "processes"),
 }
+SIMULATED = ("test_promises.py", "test_known_failures.py", "test_fuzz.py")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -20,6 +22,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if group := GROUPS.get(item.path.parent.name):
             item.add_marker(pytest.mark.xdist_group(group))
+            item.add_marker(pytest.mark.slow)
+        elif item.path.name in SIMULATED:
+            item.add_marker(pytest.mark.simulated)
 
 
 @pytest.fixture(autouse=True)

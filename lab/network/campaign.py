@@ -6,7 +6,9 @@ from random import Random
 
 from maxgossip.lab.common.workers import worker_pool
 from maxgossip.lab.network.cluster import DELAY_INTERVALS, Agent, SimulatedCluster
+from maxgossip.lab.network.floods import flood_asks, flood_notices
 from maxgossip.lab.network.invariants import Invariants, Violation, require
+from maxgossip.lab.network.promises import check_promises
 from maxgossip.lab.network.scenario import Listener
 from maxgossip.lab.network.world import Links
 from maxgossip.protocol.registry import ALGORITHMS
@@ -74,11 +76,15 @@ class Trial:
             cluster.run(rng.expovariate(1 / pace))
         self._calm()
         self._check_convergence()
+        if cluster.settings.algorithm == "watch":
+            check_promises(cluster)
 
     def _faults(self) -> Iterable[Callable[[], None]]:
         churn = self._arrive, self._restart, self._stop, self._stop, self._kill, self._revalue
         network = self._degrade, self._degrade, self._partition, self.cluster.heal
-        return *churn, *network, self._pause, self._resume, self._toggle_coordinator, self._wait
+        rest = self._pause, self._resume, self._toggle_coordinator, self._wait
+        own = (self._flood,) if self.cluster.settings.algorithm == "watch" else ()
+        return *churn, *network, *rest, *own
 
     def _victim(self) -> Agent:
         """Half of the time one of the best three, since those are the ones that matter."""
@@ -146,6 +152,9 @@ class Trial:
                 cluster.world.detach(coordinator)
             else:
                 cluster.start_coordinator(coordinator.address)
+
+    def _flood(self) -> None:
+        self._rng.choice((flood_notices, flood_asks))(self.cluster, self._victim())
 
     def _wait(self) -> None:
         self.cluster.run(self._rng.uniform(5, 40))

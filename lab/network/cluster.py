@@ -46,6 +46,7 @@ class SimulatedCluster:
         self.agents: list[Agent] = []
         self.leaving: list[Agent] = []
         self.unannounced = 0  # departures that nobody is known to have heard of
+        self.false_verdicts = 0  # raised against an agent that is there
         self.listener = listener
         self._keys = keys
         self._hosts = 0
@@ -168,6 +169,12 @@ class SimulatedCluster:
             self.leaving = [agent for agent in self.leaving if agent is not host]
             self.unannounced += not event.fields["acknowledged"]
             self.world.detach(host)
+        elif event.name == "verdict" and event.fields["cause"] != "left":
+            subject = event.fields["subject"], event.fields["subject_address"]
+            self.false_verdicts += any(
+                (each.machine.settings.name, format_address(each.address)) == subject
+                for each in self.agents
+            )
         if self.listener is not None:
             name = host.machine.settings.name if isinstance(host.machine, AgentMachine) else None
             self.listener(self.world.now, name, event)

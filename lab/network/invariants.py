@@ -11,13 +11,15 @@ from maxgossip.protocol.paper.exchange import Exchange
 from maxgossip.protocol.values import Value
 from maxgossip.protocol.watch.gossip import Watch
 from maxgossip.protocol.watch.messages import BEST
-from maxgossip.protocol.watch.retired import MOST_RETIRED
 from maxgossip.protocol.wire.codec import DATAGRAM_BYTES
 from maxgossip.protocol.wire.endpoint import Machine
 
 # A pause makes a sealed datagram stale, and an address can pass to a new run.
 _HARMLESS_DROPS = {"stale", "unexpected"}
 _MOST_STEPS_AT_ONCE = 10_000
+# As docs/security.md states them, so that raising a limit in the protocol shows here.
+_MOST_NOTICES = 256
+_MOST_ASKS = 32
 
 
 class Violation(Exception):
@@ -87,5 +89,6 @@ class Invariants:
                 self._owners.get(entry.card.value) == entry.card.name, "records name their owner"
             )
         require(len(table.best) <= BEST, "records are bounded")
-        require(len(table.retired.kept) <= MOST_RETIRED, "notices are bounded")
+        require(len(table.retired.kept) <= _MOST_NOTICES, "notices are bounded")
+        require(len(agent.relay.asks) <= _MOST_ASKS, "probes for others are bounded")
         require(agent.watcher.suspicions.keys() <= table.others.keys(), "suspects are on record")

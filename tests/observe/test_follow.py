@@ -4,6 +4,8 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import pytest
+
 from maxgossip.observe.analysis import window
 from maxgossip.observe.analysis.report import analyse
 from maxgossip.observe.reading.log import Log
@@ -31,6 +33,7 @@ def text_of(lines):
     return "".join(f"{line}\n" for line in lines)
 
 
+@pytest.mark.slow
 def test_a_pipe_is_reported_as_it_flows_and_a_false_death_is_taken_back():
     with following() as process:
         print(text_of(stop_and_kill().lines()), file=process.stdin, flush=True)
@@ -41,6 +44,7 @@ def test_a_pipe_is_reported_as_it_flows_and_a_false_death_is_taken_back():
         assert process.wait() == 0
 
 
+@pytest.mark.slow
 def test_a_file_is_followed_through_half_lines_and_rotation_until_ctrl_c(tmp_path):
     path, page = tmp_path / "run.log", tmp_path / "run.html"
     late = text_of(Story().start(2, g=950).lines())

@@ -76,6 +76,7 @@ def test_a_newcomer_joins_just_after_the_holder_has_gone(algorithm):
     assert stays_right(cluster, within=40)
 
 
+@pytest.mark.slow
 def test_hours_of_churn_leave_state_and_datagrams_no_bigger(algorithm):
     cluster = settled(algorithm, 5, interval=5.0)
     cluster.listener = None

@@ -73,6 +73,7 @@ def test_a_bad_option_exits_2_with_one_line(maxgossip, tmp_path, arguments):
     assert err.startswith(f"maxgossip: {flag}: ") and f"Example: {flag} " in err
 
 
+@pytest.mark.slow
 def test_reproduce_writes_pictures_tables_and_data_that_agree(maxgossip, tmp_path):
     code, out, _ = maxgossip("reproduce --out new/folder --runs 3")
     folder = tmp_path / "new/folder"

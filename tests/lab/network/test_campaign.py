@@ -1,10 +1,12 @@
 import re
 
+import pytest
 from click.testing import CliRunner
 
 from maxgossip.cli.campaign import command
 from maxgossip.lab.network.campaign import run_seed
 from maxgossip.protocol.paper.rules import RULES
+from maxgossip.protocol.watch import relay, retired, watcher
 from maxgossip.protocol.watch.watcher import Watcher
 from tests.protocol.paper.literal_port import plant_lost_reply_fault
 
@@ -15,6 +17,7 @@ def first_fault(seeds):
     return next(((seed, fault) for seed in seeds if (fault := run_seed(seed))), (None, ""))
 
 
+@pytest.mark.slow
 def test_a_short_campaign_passes():
     result = CliRunner().invoke(command, ["--runs", "80"])
     assert (result.exit_code, result.stdout) == (0, "80 passed, 0 failed\n")
@@ -42,4 +45,16 @@ def test_it_catches_an_age_that_stands_still(monkeypatch):
 
 def test_it_catches_a_watcher_that_never_gives_up(monkeypatch):
     monkeypatch.setattr(Watcher, "_conclude", Watcher._probe)
-    assert "converges" in first_fault(WATCH)[1]
+    assert "broken: " in first_fault(WATCH)[1]
+
+
+def test_it_catches_watchers_that_are_too_patient(monkeypatch):
+    for patience in ("HOLDER_PATIENCE", "RUNNER_UP_PATIENCE", "DISTANT_PATIENCE"):
+        monkeypatch.setattr(watcher, patience, 100)
+    assert first_fault(WATCH)[1].endswith(("in time", "no dip"))
+
+
+@pytest.mark.parametrize(("module", "limit"), [(retired, "MOST_RETIRED"), (relay, "MOST_ASKS")])
+def test_it_fills_the_tables_and_so_catches_a_missing_bound(module, limit, monkeypatch):
+    monkeypatch.setattr(module, limit, 10**9)
+    assert "bounded" in first_fault(WATCH)[1]

@@ -23,6 +23,7 @@ def simulate(arguments):
 
 
 @pytest.mark.parametrize("algorithm", ["hybrid", "watch"])
+@pytest.mark.slow
 def test_a_seed_replays_to_the_byte_in_another_process(algorithm, tmp_path):
     def log(seed, hash_seed):
         path = tmp_path / "run.log"

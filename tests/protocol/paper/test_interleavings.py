@@ -1,7 +1,10 @@
+import pytest
+
 from tests.protocol.paper.interleavings import search
 from tests.protocol.paper.literal_port import plant_lost_reply_fault
 
 
+@pytest.mark.slow
 def test_no_interleaving_leaves_a_departed_value_at_the_highest_kappa():
     states, counterexample = search(most_in_flight=2)
     assert counterexample is None

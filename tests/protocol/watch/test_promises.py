@@ -43,6 +43,7 @@ def test_failover_is_quick_and_has_no_dip(agents, how, leavers, most):
     assert median(times) <= most
 
 
+@pytest.mark.slow
 def test_failover_and_the_holders_load_do_not_grow_with_the_cluster():
     measured = {}
     for agents in (25, 100, 500):
@@ -98,6 +99,7 @@ def test_suspicions_and_verdicts_name_who_raised_them():
     assert {(line["subject"], line["cause"]) for line in verdicts} == {(name(holder), "silent")}
 
 
+@pytest.mark.slow
 def test_no_false_drop_in_100_000_agent_intervals_at_30_percent_loss():
     cluster = settled("watch", 25)
     cluster.world.links = Links(0.005, loss=0.3)
@@ -205,6 +207,7 @@ def test_an_agent_that_missed_a_lowering_does_not_bring_the_old_value_back():
     assert {line["agent"] for line in cluster.listener.of("estimate")} == {name(absent)}
 
 
+@pytest.mark.slow
 def test_values_that_change_all_the_time_are_tracked_at_a_bounded_cost():
     cluster = settled("watch", 25)
     world, datagrams = cluster.world, cluster.world.datagrams
@@ -232,6 +235,7 @@ def test_equal_values_have_one_holder_and_its_loss_moves_no_estimate():
     assert cluster.score.moves == 0
 
 
+@pytest.mark.slow
 def test_many_agents_starting_in_one_instant_accuse_nobody():
     cluster = settled("watch", 2)
     for value in range(100, 400):
@@ -251,6 +255,7 @@ def test_round_trips_shorter_than_the_failure_timeout_cause_no_drop(round_trip, 
     assert stays_right(cluster, within=0)
 
 
+@pytest.mark.slow
 def test_under_churn_agents_are_right_98_percent_of_the_time():
     settings, outcome = Settings("a", algorithm="watch", interval=1), Outcome()
     scenario = Scenario(settings, Links(0.005), 25, 0, silent_share=0.5, churn=5, duration=1500)

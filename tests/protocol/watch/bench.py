@@ -1,0 +1,73 @@
+"""One `watch` agent whose every datagram and moment a test decides. The interval is 1 s."""
+
+from maxgossip.protocol.watch.messages import Card, Notice, Push
+from maxgossip.protocol.wire.addresses import pack_address
+from tests.machines import agent, codec, logged, sent
+
+CODEC = codec("watch")
+
+
+def at(port):
+    return "10.0.0.1", port
+
+
+def card(value, port=None):
+    """The agent with this value has it as its id and its port too."""
+    port = port or value
+    return Card(value, port, f"agent-{port}", pack_address(at(port)))
+
+
+def gone(id, stamp, raised_by="somebody", age=0):
+    return Notice(id, stamp, age, None, raised_by)
+
+
+class Bench:
+    def __init__(self, value=1, **options):
+        self.machine = agent("watch", value, **options)
+        self.watch = self.machine.algorithm
+        self.now = 0.0
+        self.sent = []  # (time, port, message)
+
+    @property
+    def id(self):
+        return self.watch.table.own.card.id
+
+    @property
+    def ranking(self):
+        return [each.value for each in self.watch.belief().ranking]
+
+    def hear(self, message, port=99):
+        """Returns what it sends at once, as (port, message)."""
+        self.machine.receive(CODEC.encode(message), at(port), self.now)
+        return self.collect()
+
+    def learn(self, *values, stamp=None, age=0, port=99):
+        stamp = round(self.now * 1e6) + 1 if stamp is None else stamp
+        return self.hear(Push([(card(value), stamp, age) for value in values], []), port)
+
+    def run(self, until, each=None):
+        """Wake it whenever it asks. `each` is called with all that it sends on the way."""
+        for _ in range(100_000):
+            if self.machine.deadline > until:
+                self.now = until
+                return
+            for port, message in self.wake(max(self.now, self.machine.deadline)):
+                if each:
+                    each(port, message)
+        raise AssertionError("time stands still")
+
+    def wake(self, now):
+        self.now = now
+        self.machine.wake(now)
+        return self.collect()
+
+    def collect(self):
+        new = [(to[1], CODEC.decode(data)) for data, to in sent(self.machine)]
+        self.sent += [(self.now, *each) for each in new]
+        return new
+
+    def times(self, kind, port=None):
+        return [t for t, to, m in self.sent if type(m) is kind and port in (None, to)]
+
+    def logged(self, event):
+        return logged(self.machine, event)
