@@ -11,7 +11,7 @@ from maxgossip.cli.serving import arguments_as_options, serve, serving_options
 from maxgossip.node.agent import Agent, default_name
 from maxgossip.node.hooks import OnChange, ValueCommand
 from maxgossip.protocol.registry import ALGORITHMS
-from maxgossip.protocol.settings import DEFAULT_INTERVAL_S
+from maxgossip.protocol.settings import DEFAULT_INTERVAL_S, DEFAULT_STATUS_INTERVAL_S
 from maxgossip.protocol.values import Value, parse_value, random_value
 from maxgossip.runtime.logs import Log
 
@@ -89,6 +89,12 @@ def _value(text: str) -> Value:
     help="watch: how long a silent holder is sat out.  [default: 1.5 intervals]",
 )
 @serving_options
+@option(
+    "--status-interval",
+    type=SECONDS,
+    default=DEFAULT_STATUS_INTERVAL_S,
+    help="Between its status lines.",
+)
 @option("--http-token", type=TOKEN, example="s3cret", help="Allows PUT /value beyond loopback.")
 @option("--value-command", metavar="COMMAND", help="A shell command whose output is the value.")
 @option("--value-interval", type=SECONDS, default=1.0, help="Between runs of --value-command.")

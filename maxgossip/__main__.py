@@ -1,3 +1,6 @@
 from maxgossip.cli.main import main
 
-main()
+__all__ = ["main"]
+
+if __name__ == "__main__":
+    main()

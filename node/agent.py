@@ -18,6 +18,7 @@ from maxgossip.protocol.registry import find_algorithm
 from maxgossip.protocol.settings import (
     DEFAULT_CLUSTER,
     DEFAULT_INTERVAL_S,
+    DEFAULT_STATUS_INTERVAL_S,
     Settings,
     Threshold,
     parse_threshold,
@@ -64,6 +65,7 @@ class Agent(Service):
         http_token: str | None = None,
         on_event: Callable[[Event], None] | None = None,
         trace: bool = False,
+        status_interval: float = DEFAULT_STATUS_INTERVAL_S,
     ) -> None:
         super().__init__(key_file, http, on_event)
         find_algorithm(algorithm)
@@ -79,6 +81,7 @@ class Agent(Service):
             _contacts("coordinator", coordinator),
             _contacts("peers", peers),
             trace,
+            status_interval,
         )
         self._value = checked("value", check_value, value)
         self._own = None if bind is None else own_address("bind", bind)

@@ -21,7 +21,7 @@ from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient
 from maxgossip.protocol.wire.addresses import Address, format_address
 from maxgossip.protocol.wire.codec import Codec
-from maxgossip.protocol.wire.endpoint import STATUS_EVERY_S, Endpoint
+from maxgossip.protocol.wire.endpoint import Endpoint
 
 if TYPE_CHECKING:
     from maxgossip.protocol.wire.seal import Seal
@@ -57,7 +57,7 @@ class AgentMachine:
         self._departure: Departure | None = None
         self._unanswered = 0
         self._next_tick = now
-        self._next_status = now + STATUS_EVERY_S
+        self._next_status = now + self.settings.status_interval
         self._timer = now
         self.endpoint.emit("info", "started", **self._identity() | self.settings_in_force())
         self._changed("start")
@@ -156,6 +156,7 @@ class AgentMachine:
             "aggregate": self.settings.aggregate,
             "cluster": self.settings.cluster,
             "interval": self.settings.interval,
+            "status_interval": self.settings.status_interval,
         }
 
     def _changed(self, reason: str) -> None:
@@ -172,7 +173,7 @@ class AgentMachine:
         if now >= self.algorithm.deadline:
             self.algorithm.wake()
         if now >= self._next_status:
-            self._next_status = now + STATUS_EVERY_S
+            self._next_status = now + self.settings.status_interval
             self.endpoint.emit("info", "status", **self.status())
 
     def _tick(self) -> None:

@@ -9,6 +9,7 @@ from maxgossip.protocol.values import Aggregate
 DEFAULT_CLUSTER = "default"
 DEFAULT_INTERVAL_S = 0.2
 DEFAULT_FAILURE_INTERVALS = 1.5
+DEFAULT_STATUS_INTERVAL_S = 10.0
 SHORTEST_S = 0.005
 LONGEST_S = 3600.0
 MOST_COORDINATORS = 8
@@ -42,6 +43,7 @@ class Settings:
     coordinators: tuple[str, ...] = ()
     peers: tuple[str, ...] = ()
     trace: bool = False  # an event for every message
+    status_interval: float = DEFAULT_STATUS_INTERVAL_S
 
     def __post_init__(self) -> None:
         checks = {"name": check_label, "cluster": check_label, "threshold": parse_threshold}
@@ -52,9 +54,9 @@ class Settings:
                 raise ValueError(f"{name}: {error}") from None
         if self.aggregate not in get_args(Aggregate):
             raise ValueError(f"aggregate: {self.aggregate!r} is not max or min")
-        for name in ("interval", "smoothing", "failure_timeout"):
+        for name in ("interval", "smoothing", "failure_timeout", "status_interval"):
             seconds = getattr(self, name)
-            if seconds is None and name != "interval":
+            if seconds is None and not name.endswith("interval"):
                 continue
             if not (isinstance(seconds, int | float) and SHORTEST_S <= seconds <= LONGEST_S):
                 bounds = f"{SHORTEST_S} to {LONGEST_S:g}"
