@@ -12,7 +12,7 @@ GROUPS = {
     "deploy": "docker",
     "usage": "installed",
     "compatibility": "released",
-    **dict.fromkeys(("bench", "demo", "local", "netns", "node"), "processes"),
+    **dict.fromkeys(("bench", "demo", "local", "netns", "node", "runtime", "view"), "processes"),
 }
 SIMULATED = ("test_promises.py", "test_known_failures.py", "test_fuzz.py")
 
