@@ -26,7 +26,10 @@ from maxgossip.lab.network.recording import log_to
     example="run.log",
     help="With --runs 1, write that run's logs here.",
 )
-def command(seed: int, runs: int, jobs: int | None, log_file: Path | None) -> None:
+@option("--leadership", is_flag=True, help="Check that two agents never lead at once.")
+def command(
+    seed: int, runs: int, jobs: int | None, log_file: Path | None, leadership: bool
+) -> None:
     """Put simulated clusters through random faults, and check every step.
 
     Each seed draws its own size, faults and churn; the algorithms take turns.
@@ -40,15 +43,18 @@ def command(seed: int, runs: int, jobs: int | None, log_file: Path | None) -> No
     failed = 0
     with log_to(log_file) as log, show_progress() as show:
         seeds, workers = range(seed, seed + runs), jobs or os.cpu_count() or 1
-        results = [(seed, run_seed(seed, log))] if runs == 1 else run_seeds(seeds, workers)
+        results = (
+            [(seed, run_seed(seed, log, leadership))]
+            if runs == 1
+            else run_seeds(seeds, workers, leadership)
+        )
         for done, (each, fault) in enumerate(results, 1):
             show(done / runs, f"{done:,} of {runs:,} seeds, {failed} failed")
             if fault:
                 failed += 1
                 click.echo(f"seed {each}: {fault}")
-                click.echo(
-                    f"  replay: maxgossip campaign --seed {each} --runs 1 --log-file run.log"
-                )
+                replay = f"{'--leadership ' * leadership}--seed {each} --runs 1 --log-file run.log"
+                click.echo(f"  replay: maxgossip campaign {replay}")
     click.echo(f"{runs - failed} passed, {failed} failed")
     if failed:
         raise SystemExit(1)

@@ -23,6 +23,13 @@ _SHARE, _TIME = number("share", 0, 1), number("seconds", 0, 10**6)
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--interval": {"type": SECONDS, "default": DEFAULT_INTERVAL_S, "help": "as for an agent."},
     "--failure-timeout": {"type": SECONDS, "example": "2", "help": "as for an agent."},
+    "--pause-timeout": {"type": SECONDS, "example": "30", "help": "as for an agent."},
+    "--no-lifeline": {"is_flag": True, "help": "as for an agent."},
+    "--death": {
+        "type": click.Choice(["crash", "lost-host"]),
+        "default": "crash",
+        "help": "what a silent departure is.",
+    },
     "--loss": {"type": _SHARE, "default": 0, "example": "0.3", "help": "datagrams lost."},
     "--duplication": {"type": _SHARE, "default": 0, "example": "0.1", "help": "datagrams doubled."},
     "--delay": {"type": _TIME, "example": "0.02", "help": "one way (default: 0.005 intervals)."},
@@ -106,6 +113,8 @@ def _scenario(given: dict[str, Any]) -> Scenario:
             threshold=given["threshold"],
             smoothing=smoothing,
             failure_timeout=given["failure_timeout"],
+            pause_timeout=given["pause_timeout"],
+            lifeline=not given["no_lifeline"],
         )
     except ValueError as error:  # the only one that the paper's model takes a wider range of
         raise bad_option("--smoothing", str(error).partition(": ")[2]) from None
@@ -121,4 +130,5 @@ def _scenario(given: dict[str, Any]) -> Scenario:
         given["pause"],
         5 * interval if given["churn"] == "auto" else given["churn"],
         given["duration"],
+        given["death"],
     )

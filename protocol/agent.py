@@ -15,10 +15,13 @@ from maxgossip.protocol.departure import Departure
 from maxgossip.protocol.discovery import messages as discovery
 from maxgossip.protocol.discovery.directory import Directory
 from maxgossip.protocol.discovery.peers import MOST_PEERS
+from maxgossip.protocol.discovery.readiness import Readiness
 from maxgossip.protocol.estimate import Estimate
 from maxgossip.protocol.registry import find_algorithm
 from maxgossip.protocol.settings import Settings
-from maxgossip.protocol.values import Value, orient
+from maxgossip.protocol.values import Value, orient_optional
+from maxgossip.protocol.watch.gossip import Watch
+from maxgossip.protocol.wire import lifeline
 from maxgossip.protocol.wire.addresses import Address, format_address
 from maxgossip.protocol.wire.codec import Codec
 from maxgossip.protocol.wire.endpoint import Endpoint
@@ -27,7 +30,9 @@ if TYPE_CHECKING:
     from maxgossip.protocol.wire.seal import Seal
 
 UNANSWERED_TO_WARN = 12
+SHORTEST_STALL_S = 0.25
 
+_SOUNDINGS = frozenset(form.message for form in lifeline.FORMS)
 _DISCOVERY = frozenset(form.message for form in discovery.FORMS)
 
 
@@ -35,7 +40,7 @@ class AgentMachine:
     def __init__(
         self,
         settings: Settings,
-        value: Value,
+        value: Value | None,
         address: Address,
         host: str,
         rng: Random,
@@ -43,15 +48,22 @@ class AgentMachine:
         seal: "Seal | None" = None,
     ) -> None:
         algorithm = find_algorithm(settings.algorithm)
-        codec = Codec(settings.cluster, (*algorithm.forms(settings), *discovery.FORMS))
+        codec = Codec(
+            settings.cluster, (*algorithm.forms(settings), *discovery.FORMS, *lifeline.FORMS)
+        )
         self.settings = settings
         self.value = value
         self.left = False
         self.endpoint = Endpoint(codec, seal, now)
         self.directory = Directory(settings, self.endpoint, rng, address)
         self.peers = self.directory.peers
-        self._context = Context(settings, self.endpoint, self.directory, rng, self._changed)
-        self.algorithm = algorithm(self._context, orient(value, settings.aggregate))
+        self.readiness = Readiness(settings, self.endpoint, self.directory)
+        self._context = Context(
+            settings, self.endpoint, self.directory, self.readiness, rng, self._changed
+        )
+        self.algorithm = algorithm(self._context, orient_optional(value, settings.aggregate))
+        # Only `watch` has lifelines and a leader.
+        self.watch = self.algorithm if isinstance(self.algorithm, Watch) else None
         self.estimate = Estimate(self.algorithm, settings, self.endpoint)
         self._host = host
         self._departure: Departure | None = None
@@ -61,10 +73,17 @@ class AgentMachine:
         self._timer = now
         self.endpoint.emit("info", "started", **self._identity() | self.settings_in_force())
         self._changed("start")
+        for name in settings.without_effect(algorithm.reads(settings)):
+            self.endpoint.emit("warning", "no_effect", setting=name, algorithm=settings.algorithm)
+        self.readiness.review()
 
     @property
     def address(self) -> Address:
         return self.directory.address
+
+    @property
+    def setbacks(self) -> int:
+        return self._context.setbacks
 
     @property
     def leaving(self) -> bool:
@@ -88,6 +107,8 @@ class AgentMachine:
             self._introduce(partial(self.directory.receive, message, source))
         elif type(message) is Acknowledge:
             self.endpoint.drop("unexpected", "it acknowledges another agent's departure", source)
+        elif type(message) in _SOUNDINGS:
+            pass  # sent only to see whether the port is open
         else:
             self._unanswered = 0
             if not self.peers.heard(source) and self.peers.refused == 1:
@@ -95,6 +116,9 @@ class AgentMachine:
             if self.settings.trace:
                 self._context.trace("received", message, source)
             self.algorithm.receive(message, source)
+            if not self.readiness.ready and self.algorithm.introduces(message):
+                self.readiness.met()
+                self._review_leadership()
 
     def wake(self, now: float) -> None:
         self.endpoint.now = now
@@ -110,17 +134,41 @@ class AgentMachine:
         self.endpoint.now = now
         self._introduce(partial(self.directory.resolved, name, addresses))
 
-    def set_value(self, value: Value, now: float) -> None:
+    def set_value(self, value: Value | None, now: float) -> None:
         self.endpoint.now = now
         if value != self.value and not self._departure:
             self.endpoint.emit("info", "value_changed", value=value, previous=self.value)
             self.value = value
-            self.algorithm.set_value(orient(value, self.settings.aggregate))
+            self.algorithm.set_value(orient_optional(value, self.settings.aggregate))
+
+    def greet(self, hello: bytes, now: float) -> bytes | None:
+        """The answer to a lifeline that has called, or None to hang up."""
+        self.endpoint.now = now
+        return self.watch.lifelines.welcome(hello) if self.watch else None
+
+    def report(self, key: int, report: lifeline.Report, now: float, data: bytes = b"") -> None:
+        """Say what became of a lifeline that it ordered."""
+        self.endpoint.now = now
+        if self.watch and not self._departure:
+            self.watch.hear_lifeline(key, report, data)
+
+    def set_working(self, working: bool, now: float) -> None:
+        """While a leader's work runs, its role is not handed over."""
+        if self.watch:
+            self.endpoint.now, self.watch.election.working = now, working
+            self._review_leadership()
+
+    def resign(self, now: float) -> None:
+        """Stop leading for good. Call `leave` once the work has stopped."""
+        if self.watch:
+            self.endpoint.now, self.watch.election.resigned = now, True
+            self._review_leadership()
 
     def leave(self, now: float) -> None:
         """Begin a graceful departure. Keep driving the machine until `left`."""
         self.endpoint.now = now
         if not self._departure:
+            self.resign(now)
             self.endpoint.emit("info", "leaving", value=self.value)
             token = self._context.rng.getrandbits(63)
             self._departure = Departure(self._context, self.algorithm.leave(token), token)
@@ -138,6 +186,10 @@ class AgentMachine:
             "threshold": settings.threshold,
             "smoothing": settings.smoothing,
             "failure_timeout": round(settings.silence, 6),
+            "pause_timeout": round(settings.pause, 6),
+            "lifeline": settings.lifeline,
+            "margin": settings.margin if math.isfinite(settings.margin) else "inf",
+            "min_agents": settings.min_agents,
             "coordinators": list(settings.coordinators),
             "peers": list(settings.peers),
             "keyed": self.endpoint.seal is not None,
@@ -145,7 +197,9 @@ class AgentMachine:
 
     def status(self) -> dict[str, Any]:
         counts = {"peers": len(self.peers), "cluster_size": self.directory.size}
-        return self._identity() | self.estimate.fields() | counts | self.endpoint.counts()
+        belief = self.algorithm.belief()
+        role = {"ready": self.readiness.ready, "is_leader": belief.is_leader}
+        return self._identity() | self.estimate.fields() | role | counts | self.endpoint.counts()
 
     def _identity(self) -> dict[str, Any]:
         return {
@@ -162,7 +216,15 @@ class AgentMachine:
     def _changed(self, reason: str) -> None:
         self.estimate.changed(reason)
 
+    def _review_leadership(self) -> None:
+        if self.watch and not self._departure:
+            self.watch.settle()
+
     def _run_timers(self, now: float) -> None:
+        if (late := now - self._next_tick) > max(self.settings.silence, SHORTEST_STALL_S):
+            self._context.setbacks += 1
+            self.endpoint.emit("info", "stalled", seconds=round(late, 3))
+            self.algorithm.stalled(late)
         self.directory.wake()
         if now >= self._next_tick:
             # After a stall the missed exchanges are skipped: a burst would age the estimate.
@@ -177,6 +239,7 @@ class AgentMachine:
             self.endpoint.emit("info", "status", **self.status())
 
     def _tick(self) -> None:
+        self.readiness.review()
         peer = self.peers.pick()
         if peer:
             self._unanswered += 1
@@ -192,6 +255,8 @@ class AgentMachine:
         """An agent that gets its first peers does not wait out the interval to meet one."""
         alone = not (self.peers or self.peers.silent)
         learn()
+        self.readiness.review()
+        self._review_leadership()
         if alone and self.peers:
             self._next_tick = self.endpoint.now
         self._set_timer()

@@ -1,11 +1,12 @@
 """What an algorithm is given, and what the agent's state machine asks of it.
 
 Values are oriented here: under `min` they are negated, so an algorithm only ever seeks a maximum.
+An agent with no value has None.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from random import Random
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 from maxgossip.protocol.belief import Belief
 from maxgossip.protocol.discovery.directory import Directory
 from maxgossip.protocol.discovery.peers import Peers
+from maxgossip.protocol.discovery.readiness import Readiness
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value
 from maxgossip.protocol.wire.addresses import Address, format_address
@@ -31,8 +33,10 @@ class Context:
     settings: Settings
     endpoint: Endpoint
     directory: Directory
+    readiness: Readiness
     rng: Random
     changed: Callable[[str], None]  # call it with the reason when the estimate or holder moves
+    setbacks: int = 0  # times that others may have taken this agent for gone
 
     @property
     def peers(self) -> Peers:
@@ -42,6 +46,13 @@ class Context:
         if self.settings.trace:
             self.trace("sent", message, to)
         self.endpoint.send(message, to)
+
+    def send_all(self, message: Message, audience: Iterable[Address]) -> None:
+        data = self.endpoint.encode(message)
+        for to in audience:
+            if self.settings.trace:
+                self.trace("sent", message, to)
+            self.endpoint.transmit(data, to)
 
     def trace(self, direction: str, message: Message, peer: Address) -> None:
         kind = type(message).__name__.lower()
@@ -54,16 +65,21 @@ class Algorithm(ABC):
     deadline = math.inf  # for timers other than the interval
 
     @abstractmethod
-    def __init__(self, context: Context, x: Value) -> None: ...
+    def __init__(self, context: Context, x: Value | None) -> None: ...
 
     @staticmethod
     @abstractmethod
     def forms(settings: Settings) -> Iterable[Form]:
         """Its messages, `Acknowledge` among them if it has a last message."""
 
+    @staticmethod
+    @abstractmethod
+    def reads(settings: Settings) -> Collection[str]:
+        """The settings that it heeds, of those that not every algorithm does."""
+
     @property
     @abstractmethod
-    def y(self) -> Value: ...
+    def y(self) -> Value | None: ...
 
     @abstractmethod
     def belief(self) -> Belief: ...
@@ -76,7 +92,11 @@ class Algorithm(ABC):
     def receive(self, message: Any, source: Address) -> None: ...
 
     @abstractmethod
-    def set_value(self, x: Value) -> None: ...
+    def introduces(self, message: Any) -> bool:
+        """Whether this message tells a newcomer what its cluster believes."""
+
+    @abstractmethod
+    def set_value(self, x: Value | None) -> None: ...
 
     @abstractmethod
     def leave(self, token: int) -> Message | None:
@@ -84,3 +104,6 @@ class Algorithm(ABC):
 
     def wake(self) -> None:  # noqa: B027
         """Called once `deadline` has passed."""
+
+    def stalled(self, seconds: float) -> None:  # noqa: B027
+        """Called when the agent finds that it has not run for this long."""

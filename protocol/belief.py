@@ -19,11 +19,13 @@ class Holder:
 class Belief:
     """Values have the user's sign. What an algorithm does not keep is None."""
 
-    estimate: Value
+    estimate: Value | None  # None: no agent is known to have a value
     is_holder: bool
     kappa: int | None = None
     age: int | None = None
     ranking: tuple[Holder, ...] | None = None  # best first
+    is_leader: bool = False
+    leader: str | None = None  # its name
 
     @property
     def holder(self) -> Holder | None:
@@ -39,8 +41,10 @@ class Belief:
             fields["kappa"] = self.kappa
         if self.age is not None:
             fields["age"] = self.age
-        if holder := self.holder:
-            fields["holder"], fields["holder_address"] = holder.name, holder.address
+        if self.ranking is not None:
+            holder = self.holder
+            fields["holder"] = holder and holder.name
+            fields["holder_address"] = holder and holder.address
             fields["runners_up"] = [
                 {"name": each.name, "address": each.address, "value": each.value}
                 for each in self.runners_up

@@ -5,7 +5,7 @@ from typing import Any
 from maxgossip.protocol.algorithm import Algorithm
 from maxgossip.protocol.paper.smoothing import Smoother
 from maxgossip.protocol.settings import Settings
-from maxgossip.protocol.values import Value, orient
+from maxgossip.protocol.values import Value, orient_optional
 from maxgossip.protocol.wire.endpoint import Endpoint
 
 
@@ -13,26 +13,31 @@ class Estimate:
     def __init__(self, algorithm: Algorithm, settings: Settings, endpoint: Endpoint) -> None:
         self._algorithm = algorithm
         self._aggregate = settings.aggregate
+        self._half_life = settings.smoothing
         self._endpoint = endpoint
         self._logged: Value | None = None
         self._falling = False
-        half_life = settings.smoothing
-        self._smoother = Smoother(half_life, algorithm.y, endpoint.now) if half_life else None
+        self._smoother: Smoother | None = None
 
     @property
-    def value(self) -> Value:
-        return orient(self._algorithm.y, self._aggregate)
+    def value(self) -> Value | None:
+        return orient_optional(self._algorithm.y, self._aggregate)
 
     def fields(self) -> dict[str, Any]:
         fields = self._algorithm.belief().log_fields()
-        if self._smoother:
-            fields["smoothed"] = orient(self._smoother.at(self._endpoint.now), self._aggregate)
+        if self._half_life:
+            smoothed = self._smoother.at(self._endpoint.now) if self._smoother else None
+            fields["smoothed"] = orient_optional(smoothed, self._aggregate)
         return fields
 
     def changed(self, reason: str) -> None:
-        if self._smoother:
-            self._smoother.follow(self._algorithm.y, self._endpoint.now)
-            self._falling = self._smoother.at(self._endpoint.now) != self._algorithm.y
+        y, now = self._algorithm.y, self._endpoint.now
+        if y is None:
+            self._smoother, self._falling = None, False
+        elif self._half_life:
+            self._smoother = self._smoother or Smoother(self._half_life, y, now)
+            self._smoother.follow(y, now)
+            self._falling = self._smoother.at(now) != y
         change = {"estimate": self.value, "previous": self._logged, "reason": reason}
         self._endpoint.emit("info", "estimate", **change | self.fields())
         self._logged = self.value

@@ -1,6 +1,7 @@
 """What an agent is told at start. Times are seconds."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
 from maxgossip.protocol.text import check_label
@@ -10,11 +11,24 @@ DEFAULT_CLUSTER = "default"
 DEFAULT_INTERVAL_S = 0.2
 DEFAULT_FAILURE_INTERVALS = 1.5
 DEFAULT_STATUS_INTERVAL_S = 10.0
+DEFAULT_PAUSE_TIMEOUT_S = 10.0
+DEFAULT_GRACE_S = 10.0
 SHORTEST_S = 0.005
 LONGEST_S = 3600.0
 MOST_COORDINATORS = 8
 MOST_NAMED_PEERS = 128
+MOST_MIN_AGENTS = 32
 THRESHOLD_MAX = 10**9
+
+_OF_ONE_ALGORITHM = (
+    "threshold",
+    "failure_timeout",
+    "pause_timeout",
+    "lifeline",
+    "margin",
+    "min_agents",
+    "grace",
+)
 
 Threshold = int | Literal["auto", "grow"]
 
@@ -44,6 +58,12 @@ class Settings:
     peers: tuple[str, ...] = ()
     trace: bool = False  # an event for every message
     status_interval: float = DEFAULT_STATUS_INTERVAL_S
+    pause_timeout: float | None = None
+    lifeline: bool = True
+    margin: float = 0
+    min_agents: int = 1
+    grace: float = DEFAULT_GRACE_S  # the longest that a leader's work takes to stop
+    advertised: bool = False  # its address is the user's word, which no listing overrides
 
     def __post_init__(self) -> None:
         checks = {"name": check_label, "cluster": check_label, "threshold": parse_threshold}
@@ -54,9 +74,15 @@ class Settings:
                 raise ValueError(f"{name}: {error}") from None
         if self.aggregate not in get_args(Aggregate):
             raise ValueError(f"aggregate: {self.aggregate!r} is not max or min")
-        for name in ("interval", "smoothing", "failure_timeout", "status_interval"):
+        if not (isinstance(self.margin, int | float) and self.margin >= 0):
+            raise ValueError(f"margin: {self.margin!r:.60} is not a number from 0 to inf")
+        if not (type(self.min_agents) is int and 1 <= self.min_agents <= MOST_MIN_AGENTS):
+            bounds = f"a whole number from 1 to {MOST_MIN_AGENTS}"
+            raise ValueError(f"min_agents: {self.min_agents!r:.60} is not {bounds}")
+        optional = ("smoothing", "failure_timeout", "pause_timeout")
+        for name in ("interval", "status_interval", "grace", *optional):
             seconds = getattr(self, name)
-            if seconds is None and not name.endswith("interval"):
+            if seconds is None and name in optional:
                 continue
             if not (isinstance(seconds, int | float) and SHORTEST_S <= seconds <= LONGEST_S):
                 bounds = f"{SHORTEST_S} to {LONGEST_S:g}"
@@ -69,3 +95,17 @@ class Settings:
     def silence(self) -> float:
         """The failure timeout in force."""
         return self.failure_timeout or DEFAULT_FAILURE_INTERVALS * self.interval
+
+    @property
+    def pause(self) -> float:
+        """The pause timeout in force. A failure timeout that is given alone covers pauses too."""
+        if not self.lifeline:
+            return self.silence
+        wanted = self.pause_timeout or self.failure_timeout or DEFAULT_PAUSE_TIMEOUT_S
+        return max(wanted, self.silence)
+
+    def without_effect(self, algorithm_reads: Collection[str]) -> list[str]:
+        """The settings that were given, and that only other algorithms read."""
+        defaults = {field.name: field.default for field in fields(self)}
+        idle = (name for name in _OF_ONE_ALGORITHM if name not in algorithm_reads)
+        return [name for name in idle if getattr(self, name) != defaults[name]]

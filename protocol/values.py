@@ -27,6 +27,14 @@ def check_value(candidate: object) -> Value:
     raise ValueError(f"{candidate!r:.60} is not a 64-bit integer or a finite float")
 
 
+def check_optional_value(candidate: object) -> Value | None:
+    return None if candidate is None else check_value(candidate)
+
+
+def parse_optional_value(text: str) -> Value | None:
+    return None if text.strip().lower() == "none" else parse_value(text)
+
+
 def parse_value(text: str) -> Value:
     """Read a number. An integer never passes through a float."""
     for number in (int, float):
@@ -46,3 +54,7 @@ def random_value(rng: Random) -> int:
 def orient(value: Value, aggregate: Aggregate) -> Value:
     """The rules only know maxima, so `min` negates values on the way in and on the way out."""
     return value if aggregate == "max" else -value
+
+
+def orient_optional(value: Value | None, aggregate: Aggregate) -> Value | None:
+    return None if value is None else orient(value, aggregate)

@@ -7,6 +7,7 @@ from maxgossip.protocol.agent import AgentMachine
 from maxgossip.protocol.discovery import messages as discovery
 from maxgossip.protocol.registry import ALGORITHMS
 from maxgossip.protocol.settings import Settings
+from maxgossip.protocol.wire import lifeline
 from maxgossip.protocol.wire.codec import Codec
 
 EVERY_ALGORITHM = ("counter", "timeout", "hybrid", "watch")
@@ -29,7 +30,10 @@ def agent(algorithm, value, port=1, peers=(), rng=None, seal=None, **options):
 
 def codec(algorithm="hybrid", **options):
     settings = Settings("codec", algorithm=algorithm, **options)
-    return Codec(settings.cluster, (*ALGORITHMS[algorithm].forms(settings), *discovery.FORMS))
+    return Codec(
+        settings.cluster,
+        (*ALGORITHMS[algorithm].forms(settings), *discovery.FORMS, *lifeline.FORMS),
+    )
 
 
 def sent(machine):

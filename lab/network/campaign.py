@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from random import Random
 
 from maxgossip.lab.common.workers import worker_pool
@@ -10,6 +11,7 @@ from maxgossip.lab.network.floods import flood_asks, flood_notices
 from maxgossip.lab.network.invariants import Invariants, Violation, require
 from maxgossip.lab.network.promises import check_promises
 from maxgossip.lab.network.scenario import Listener
+from maxgossip.lab.network.succession import LeadershipTrial
 from maxgossip.lab.network.world import Links
 from maxgossip.protocol.registry import ALGORITHMS
 from maxgossip.protocol.settings import Settings
@@ -20,9 +22,9 @@ CALM_INTERVALS = 300
 STEADY_INTERVALS = 12
 
 
-def run_seed(seed: int, listener: Listener | None = None) -> str | None:
+def run_seed(seed: int, listener: Listener | None = None, leadership: bool = False) -> str | None:
     """What went wrong, or None."""
-    trial = Trial(seed, listener)
+    trial = LeadershipTrial(seed, listener) if leadership else Trial(seed, listener)
     try:
         trial.run()
     except Exception as error:
@@ -32,11 +34,15 @@ def run_seed(seed: int, listener: Listener | None = None) -> str | None:
     return None
 
 
-def run_seeds(seeds: range, jobs: int) -> Iterator[tuple[int, str | None]]:
+def run_seeds(seeds: range, jobs: int, leadership: bool) -> Iterator[tuple[int, str | None]]:
     with worker_pool(jobs) as pool:
         for start in range(0, len(seeds), 500):
             batch = seeds[start : start + 500]
-            yield from zip(batch, pool.map(run_seed, batch, chunksize=5), strict=True)
+            yield from zip(
+                batch,
+                pool.map(partial(run_seed, leadership=leadership), batch, chunksize=5),
+                strict=True,
+            )
 
 
 class Trial:
@@ -80,11 +86,19 @@ class Trial:
             check_promises(cluster)
 
     def _faults(self) -> Iterable[Callable[[], None]]:
-        churn = self._arrive, self._restart, self._stop, self._stop, self._kill, self._revalue
+        churn = self._arrive, self._restart, self._stop, self._stop, self._revalue
+        deaths = self._kill, self._lose
         network = self._degrade, self._degrade, self._partition, self.cluster.heal
         rest = self._pause, self._resume, self._toggle_coordinator, self._wait
-        own = (self._flood,) if self.cluster.settings.algorithm == "watch" else ()
-        return *churn, *network, *rest, *own
+        own = (
+            (self._flood, self._reset, self._firewall)
+            if self.cluster.settings.algorithm == "watch"
+            else ()
+        )
+        return *churn, *deaths, *network, *rest, *own
+
+    def _value(self) -> Value | None:
+        return None if self._rng.random() < 0.05 else next(self._values)
 
     def _victim(self) -> Agent:
         """Half of the time one of the best three, since those are the ones that matter."""
@@ -93,7 +107,7 @@ class Trial:
     def _arrive(self, **same: object) -> None:
         cluster = self.cluster
         cluster.start(
-            next(self._values),
+            self._value(),
             peers=[] if cluster.coordinators else [agent.address for agent in cluster.agents],
             wall_clock_error=self._rng.choice((0, 0, 0, -3600, 3600)),
             **same,  # type: ignore[arg-type]
@@ -114,6 +128,17 @@ class Trial:
     def _kill(self) -> None:
         self._depart(self.cluster.kill)
 
+    def _lose(self) -> None:
+        self._depart(self.cluster.lose)
+
+    def _reset(self) -> None:
+        self.cluster.kernels.reset(self._victim())
+
+    def _firewall(self) -> None:
+        kernels = self.cluster.kernels
+        kernels.tcp = self._rng.choice(("open", "dropped", "rejected"))
+        kernels.icmp = self._rng.random() < 0.5
+
     def _depart(self, how: Callable[[Agent], None]) -> None:
         for _ in range(self._rng.choice((1, 1, 1, 2, 5))):
             if len(self.cluster.agents) > 1:
@@ -121,7 +146,7 @@ class Trial:
                 how(self._departed[-1])
 
     def _revalue(self) -> None:
-        self.cluster.set_value(self._victim(), next(self._values))
+        self.cluster.set_value(self._victim(), self._value())
 
     def _degrade(self) -> None:
         choice, interval = self._rng.choice, self.cluster.settings.interval
@@ -162,6 +187,7 @@ class Trial:
     def _calm(self) -> None:
         cluster = self.cluster
         cluster.heal()
+        cluster.kernels.tcp, cluster.kernels.icmp = "open", True
         cluster.world.links = Links(DELAY_INTERVALS * cluster.settings.interval)
         self._resume()
         for coordinator in cluster.coordinators:

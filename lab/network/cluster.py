@@ -7,9 +7,11 @@ from random import Random
 from typing import TYPE_CHECKING, Any
 
 from maxgossip.coordinator.machine import CoordinatorMachine
+from maxgossip.lab.network.kernels import Kernels
 from maxgossip.lab.network.score import Score
 from maxgossip.lab.network.world import Host, Links, World
 from maxgossip.protocol.agent import AgentMachine
+from maxgossip.protocol.paper.exchange import NO_VALUE
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient
 from maxgossip.protocol.wire.addresses import Address, format_address, parse_address
@@ -42,6 +44,7 @@ class SimulatedCluster:
         self.settings = settings
         self.world = World(links or Links(DELAY_INTERVALS * settings.interval), self._new_rng())
         self.world.on_event = self._on_event
+        self.kernels = Kernels(self.world)
         self.score = Score()
         self.agents: list[Agent] = []
         self.leaving: list[Agent] = []
@@ -54,6 +57,10 @@ class SimulatedCluster:
         self.coordinators: list[Coordinator] = []
         for _ in range(coordinators):
             self.start_coordinator()
+
+    @property
+    def packets(self) -> int:
+        return self.world.datagrams + self.kernels.packets
 
     def start_coordinator(self, address: Address | None = None, **options: Any) -> Coordinator:
         """At the address of an earlier one, it takes that one's place."""
@@ -72,14 +79,15 @@ class SimulatedCluster:
 
     def start(
         self,
-        value: Value,
+        value: Value | None,
         *,
         address: Address | None = None,
+        behind: Address | None = None,
         peers: Iterable[Address] = (),
         wall_clock_error: float = 0.0,
         **changes: Any,
     ) -> Agent:
-        """`changes` replace fields of the settings."""
+        """`changes` replace fields of the settings. `behind` is its address before translation."""
         self._names += 1
         at = address or self._new_address()
         own: dict[str, Any] = {
@@ -89,12 +97,13 @@ class SimulatedCluster:
         }
         settings = replace(self.settings, **own | changes)
         self._injected("start", settings.name)
+        self.kernels.lost.discard(at)
         agent = self.world.attach(
             at,
             lambda now: AgentMachine(
                 settings,
                 value,
-                at,
+                behind or at,
                 settings.name,
                 self._new_rng(),
                 now,
@@ -124,11 +133,17 @@ class SimulatedCluster:
         self.world.flush(agent)
 
     def kill(self, agent: Agent) -> None:
+        """Its process crashes, on a host that lives on."""
         self._depart("kill", agent)
         self.unannounced += 1
-        self.world.detach(agent)
+        self._end(agent)
 
-    def set_value(self, agent: Agent, value: Value) -> None:
+    def lose(self, agent: Agent) -> None:
+        """Its host goes, and nothing there answers any more."""
+        self.kernels.lost.add(agent.address)
+        self.kill(agent)
+
+    def set_value(self, agent: Agent, value: Value | None) -> None:
         self.world.resume(agent)
         self.score.set_value(agent, self._oriented(value), self.world.now)
         agent.machine.set_value(value, self.world.time_of(agent))
@@ -162,13 +177,18 @@ class SimulatedCluster:
         self.agents.remove(agent)
         self.score.set_value(agent, None, self.world.now)
 
+    def _end(self, host: Host[Machine]) -> None:
+        self.world.detach(host)
+        self.kernels.forget(host)
+        self.kernels.reset(host)
+
     def _on_event(self, host: Host[Machine], event: Event) -> None:
         if event.name == "estimate" and host in self.score.estimates:
             self.score.set_estimate(host, self._oriented(event.fields["estimate"]), self.world.now)
         elif event.name == "left":
             self.leaving = [agent for agent in self.leaving if agent is not host]
             self.unannounced += not event.fields["acknowledged"]
-            self.world.detach(host)
+            self._end(host)
         elif event.name == "verdict" and event.fields["cause"] != "left":
             subject = event.fields["subject"], event.fields["subject_address"]
             self.false_verdicts += any(
@@ -184,8 +204,8 @@ class SimulatedCluster:
             event = Event("info", "injected", {"action": action, "target": name})
             self.listener(self.world.now, None, event)
 
-    def _oriented(self, value: Value) -> Value:
-        return orient(value, self.settings.aggregate)
+    def _oriented(self, value: Value | None) -> Value:
+        return NO_VALUE if value is None else orient(value, self.settings.aggregate)
 
     def _new_address(self) -> Address:
         self._hosts += 1

@@ -20,6 +20,7 @@ _MOST_STEPS_AT_ONCE = 10_000
 # As docs/security.md states them, so that raising a limit in the protocol shows here.
 _MOST_NOTICES = 256
 _MOST_ASKS = 32
+_MOST_LIFELINES = 9
 
 
 class Violation(Exception):
@@ -60,7 +61,8 @@ class Invariants:
 
     def _check_exchange(self, agent: Exchange) -> None:
         kappa, y, _ = agent.state
-        self._levels[agent.x] = kappa
+        # Many agents can have no value, so that one is the exception to a single owner.
+        self._levels[agent.x] = max(kappa, self._levels.get(agent.x, 0))
         require(kappa >= self._kappas.get(agent, 0), "κ never falls")
         self._kappas[agent] = kappa
         require(y >= agent.x, "no estimate is below its agent's own value")
@@ -83,12 +85,19 @@ class Invariants:
     def _check_watch(self, agent: Watch) -> None:
         table = agent.table
         self._owners[table.own.card.value] = table.own.card.name
-        require(agent.y >= table.own.card.value, "no estimate is below its agent's own value")
+        if table.offered:
+            require(
+                table.best[0].card >= table.own.card, "no estimate is below its agent's own value"
+            )
         for entry in table.best:
             require(
                 self._owners.get(entry.card.value) == entry.card.name, "records name their owner"
             )
         require(len(table.best) <= BEST, "records are bounded")
         require(len(table.retired.kept) <= _MOST_NOTICES, "notices are bounded")
+        require(len(agent.lifelines.lines) <= _MOST_LIFELINES, "lifelines are bounded")
         require(len(agent.relay.asks) <= _MOST_ASKS, "probes for others are bounded")
-        require(agent.watcher.suspicions.keys() <= table.others.keys(), "suspects are on record")
+        require(
+            agent.watcher.suspicions.keys() <= agent.watcher.duty.subjects.keys(),
+            "suspects are on record",
+        )

@@ -19,6 +19,8 @@ def as_json(scenario: Scenario, seed: int, outcome: Outcome) -> dict[str, Any]:
         "interval": settings.interval,
         "threshold": settings.threshold,
         "failure_timeout": round(settings.silence, 6),
+        "pause_timeout": round(settings.pause, 6),
+        "lifeline": settings.lifeline,
         **described,
         "seed": seed,
         "runs": outcome.runs,

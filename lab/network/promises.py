@@ -11,7 +11,7 @@ from maxgossip.lab.network.invariants import require
 
 SETTLE = 20
 AFTER_STOP = 3.0  # a push can miss an agent, which then waits for its next exchange
-AFTER_KILL = 5.0
+AFTER_DEATH = 5.0
 SAT_OUT = 1.2
 MOST_PACKETS_AT_REST = 6.0  # an agent an interval
 
@@ -20,17 +20,19 @@ def check_promises(cluster: SimulatedCluster) -> None:
     """One of them, drawn at random."""
     cluster.run(SETTLE)
     _check_rest(cluster)
-    if len(cluster.agents) > 1:
-        cluster.rng.choice((_stop, _kill, _pause))(cluster)
+    valued = [agent for agent in cluster.ranked() if agent.machine.value is not None]
+    leaders = [agent for agent in cluster.agents if agent.machine.algorithm.belief().is_leader]
+    require(leaders == valued[:1], "the holder leads, and no other agent")
+    if len(valued) > 1:
+        cluster.rng.choice((_stop, _kill, _lose, _pause))(cluster)
 
 
 def _check_rest(cluster: SimulatedCluster) -> None:
-    world = cluster.world
-    moves, datagrams, verdicts = cluster.score.moves, world.datagrams, cluster.false_verdicts
+    moves, datagrams, verdicts = cluster.score.moves, cluster.packets, cluster.false_verdicts
     cluster.run(5)
     require(cluster.score.moves == moves, "no estimate moves at rest")
     require(cluster.false_verdicts == verdicts, "no live agent is given up at rest")
-    packets = (world.datagrams - datagrams) / 5 / len(cluster.agents)
+    packets = (cluster.packets - datagrams) / 5 / len(cluster.agents)
     require(packets <= MOST_PACKETS_AT_REST, f"traffic at rest is low, not {packets:.1f}")
 
 
@@ -39,8 +41,16 @@ def _stop(cluster: SimulatedCluster) -> None:
 
 
 def _kill(cluster: SimulatedCluster) -> None:
-    count = cluster.rng.randint(1, min(3, len(cluster.agents) - 1))
-    _fail_over(cluster, cluster.kill, cluster.ranked()[:count], AFTER_KILL)
+    _fail_over(cluster, cluster.kill, _some_of_the_best(cluster), AFTER_DEATH)
+
+
+def _lose(cluster: SimulatedCluster) -> None:
+    _fail_over(cluster, cluster.lose, _some_of_the_best(cluster), AFTER_DEATH)
+
+
+def _some_of_the_best(cluster: SimulatedCluster) -> list[Agent]:
+    valued = [agent for agent in cluster.ranked() if agent.machine.value is not None]
+    return valued[: cluster.rng.randint(1, min(3, len(valued) - 1))]
 
 
 def _fail_over(
@@ -52,7 +62,7 @@ def _fail_over(
     dips, verdicts = cluster.score.dips, cluster.false_verdicts
     for victim in victims:
         depart(victim)
-    require(cluster.converge(most) is not None, f"a {depart.__name__} is got over in time")
+    require(cluster.converge(most) is not None, f"`{depart.__name__}` is got over in time")
     cluster.run(3)
     require(cluster.score.dips == dips, "a failover has no dip")
     require(cluster.false_verdicts == verdicts, "a failover gives up no live agent")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal
 
 from maxgossip.lab.network.cluster import Agent, SimulatedCluster
 from maxgossip.lab.network.world import Links
@@ -29,6 +30,7 @@ class Scenario:
     pause: float = 0.0
     churn: float | None = None
     duration: float | None = None
+    death: Literal["crash", "lost-host"] = "crash"
 
     @property
     def patience(self) -> float:
@@ -66,7 +68,7 @@ def run_once(
     cluster.run(SETTLE_INTERVALS + rng.random())
 
     score.restart(world.now)
-    began, datagrams, world.largest = world.now, world.datagrams, 0
+    began, datagrams, world.largest = world.now, cluster.packets, 0
     before = {agent: agent.sent + agent.received for agent in cluster.agents}
     if _disturb(cluster, scenario):
         intervals = cluster.converge(scenario.patience)
@@ -86,7 +88,7 @@ def run_once(
     outcome.agent_seconds += score.agent_seconds
     outcome.right_seconds += score.right_seconds
     outcome.error_seconds += score.error_seconds
-    outcome.datagrams += world.datagrams - datagrams
+    outcome.datagrams += cluster.packets - datagrams
     outcome.largest_datagram = max(outcome.largest_datagram, world.largest)
     if (holder := cluster.ranked()[0]) in before:
         outcome.holder_datagrams += holder.sent + holder.received - before[holder]
@@ -126,4 +128,5 @@ def _churn(cluster: SimulatedCluster, scenario: Scenario, gap: float, span: int)
 
 def _remove(cluster: SimulatedCluster, scenario: Scenario, agent: Agent) -> None:
     silent = cluster.rng.random() < scenario.silent_share
-    (cluster.kill if silent else cluster.stop)(agent)
+    die = cluster.kill if scenario.death == "crash" else cluster.lose
+    (die if silent else cluster.stop)(agent)

@@ -5,16 +5,19 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from random import Random
 from typing import Generic, TypeVar
 
 from maxgossip.protocol.wire.addresses import Address
 from maxgossip.protocol.wire.endpoint import Event, Machine
+from maxgossip.protocol.wire.lifeline import Order
 
 M = TypeVar("M", bound=Machine, covariant=True)
 
 INBOX = 256  # datagrams that wait for a paused host, as in a socket's buffer
+_NOBODY = ("", 0)
 
 
 @dataclass(slots=True)
@@ -36,7 +39,7 @@ class Host(Generic[M]):
     sent: int = 0
     received: int = 0
     armed_for: float = math.inf
-    inbox: deque[tuple[bytes, Address]] = field(default_factory=deque)
+    inbox: deque[Callable[[], None]] = field(default_factory=deque)
 
 
 class World:
@@ -48,10 +51,13 @@ class World:
         self.on_event: Callable[[Host[Machine], Event], None] | None = None
         self.on_send: Callable[[bytes, Address, Address], None] | None = None
         self.after_step: Callable[[Host[Machine]], None] | None = None
+        self.on_order: Callable[[Host[Machine], Order], None] | None = None
         self.datagrams = 0
         self.largest = 0
         self._rng = rng
-        self._queue: list[tuple[float, int, Address, bytes | None, Address]] = []
+        self._queue: list[
+            tuple[float, int, Address, bytes | Callable[[], None] | None, Address]
+        ] = []
         self._order = count()
 
     def attach(self, address: Address, build: Callable[[float], M]) -> Host[M]:
@@ -85,10 +91,30 @@ class World:
             host.machine.wake(self.time_of(host))
             self.flush(host)
         while host.inbox and self.hosts.get(host.address) is host:
-            self._receive(host, *host.inbox.popleft())
+            host.inbox.popleft()()
 
     def deliver(self, data: bytes, source: Address, to: Address, after: float = 0.0) -> None:
         heapq.heappush(self._queue, (self.now + after, next(self._order), to, data, source))
+
+    def later(self, after: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._queue, (self.now + after, next(self._order), _NOBODY, action, _NOBODY))
+
+    def call(self, host: Host[M], step: Callable[[M, float], object]) -> None:
+        """Call into a machine as soon as it runs, if it ever does."""
+        if self.hosts.get(host.address) is not host:
+            return
+        if host.paused_at is not None:
+            host.inbox.append(partial(self.call, host, step))
+            return
+        step(host.machine, self.time_of(host))
+        self.flush(host)
+
+    def transit(self, source: Address, to: Address) -> float | None:
+        """How long one packet takes, or None if it is lost."""
+        links, random = self.links, self._rng.random
+        if (self.cut and self.cut(source, to)) or random() < links.loss:
+            return None
+        return links.delay + links.jitter * random()
 
     def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
         """Let time pass. With `until`, stop as soon as it holds, and say whether it did."""
@@ -98,12 +124,15 @@ class World:
                 self.now = end
                 return False
             self.now, _, address, data, source = heapq.heappop(queue)
+            if callable(data):
+                data()
+                continue
             host = self.hosts.get(address)
             if host is None:
                 continue
             if host.paused_at is not None:
                 if data is not None and len(host.inbox) < INBOX:
-                    host.inbox.append((data, source))
+                    host.inbox.append(partial(self._receive, host, data, source))
             elif data is not None:
                 self._receive(host, data, source)
             elif self.now == host.armed_for:
@@ -120,6 +149,11 @@ class World:
             host.sent += 1
             self._transmit(data, host.address, to)
         endpoint.datagrams.clear()
+        if endpoint.orders:
+            if self.on_order:
+                for order in endpoint.orders:
+                    self.on_order(host, order)
+            endpoint.orders.clear()
         deadline = max(host.machine.deadline - host.clock, self.now)
         if deadline < host.armed_for:
             host.armed_for = deadline
@@ -139,13 +173,11 @@ class World:
         self.flush(host)
 
     def _transmit(self, data: bytes, source: Address, to: Address) -> None:
-        links, random = self.links, self._rng.random
         self.datagrams += 1
         self.largest = max(self.largest, len(data))
         if self.on_send:
             self.on_send(data, source, to)
-        if self.cut and self.cut(source, to):
-            return
-        for _ in range(1 + (random() < links.duplication)):
-            if random() >= links.loss:
-                self.deliver(data, source, to, links.delay + links.jitter * random())
+        twice = self.links.duplication and self._rng.random() < self.links.duplication
+        for _ in range(2 if twice else 1):
+            if (delay := self.transit(source, to)) is not None:
+                self.deliver(data, source, to, delay)

@@ -36,6 +36,15 @@ class Directory:
     def deadline(self) -> float:
         return min((each.deadline for each in self._registrations.values()), default=math.inf)
 
+    @property
+    def listed_with(self) -> int | None:
+        """How many other agents the coordinators list, or None if none lists this one."""
+        return self._listed_size - 1 if any(self.registered().values()) else None
+
+    @property
+    def knows_all(self) -> bool:
+        return any(each.registered and each.knows_all for each in self._registrations.values())
+
     def resolved(self, name: str, addresses: Sequence[Address]) -> None:
         if name in self._settings.coordinators:
             old = self._registrations
@@ -75,8 +84,8 @@ class Directory:
             return
         asker.receive(message)
         if isinstance(message, Listing):
-            if self.address[0] in WILDCARDS:
-                self.address = unpack_address(message.address, source[0])
+            asker.listed_as = unpack_address(message.address, source[0])
+            self._take_listed_address()
             sample = [unpack_address(peer, source[0]) for peer in message.peers]
             asker.everyone = sample if message.complete else None
             lists = [each.everyone for each in registrations if each.registered]
@@ -87,6 +96,12 @@ class Directory:
     def leave(self) -> None:
         for registration in self._registrations.values():
             registration.leave()
+
+    def _take_listed_address(self) -> None:
+        """A coordinator lists another address only where it could not reach the one claimed."""
+        if self._claim[0] in WILDCARDS or not self._settings.advertised:
+            listed = (each.listed_as for each in self._registrations.values() if each.registered)
+            self.address = next((at for at in listed if at and at != self._claim), self._claim)
 
     def _under(self, name: str) -> list[Registration]:
         return [each for each in self._registrations.values() if each.name == name]

@@ -35,6 +35,9 @@ class Peers:
     def silent(self) -> int:
         return len(self._silent)
 
+    def knows(self, address: Address) -> bool:
+        return address in self._live or address in self._silent
+
     def name(self, addresses: Iterable[Address]) -> None:
         """Set the peers that the user named. They are never forgotten."""
         named = dict.fromkeys(addresses)

@@ -1,5 +1,6 @@
 """An agent's soft-state registration with one coordinator."""
 
+import math
 from random import Random
 
 from maxgossip.protocol.discovery.messages import Challenge, Full, Listing, Register, Unregister
@@ -11,6 +12,19 @@ REFRESH_INTERVALS = 25
 LEASE_REFRESHES = 3
 QUICK_TRIES = 6  # one an interval; after these the coordinator counts as unreachable
 SLOW_TRY_INTERVALS = 5
+
+
+def refill_time(settings: Settings) -> float:
+    """Within this, every live agent registers again with a coordinator that has restarted."""
+    return 1.1 * _refresh(settings) + QUICK_TRIES * _retry(settings)
+
+
+def _refresh(settings: Settings) -> float:
+    return min(max(REFRESH_INTERVALS * settings.interval, 1.0), 60.0)
+
+
+def _retry(settings: Settings) -> float:
+    return min(settings.interval, 1.0)
 
 
 class Registration:
@@ -29,13 +43,17 @@ class Registration:
         self.size = 0
         self.everyone: list[Address] | None = None  # the last listing, if it left nobody out
         self.registered = False
+        self.knows_all = False  # the last listing came from a table that had had time to fill
+        self.listed_as: Address | None = None
         self._coordinator = coordinator
         self._claim = pack_address(own)
         self._agent = settings.name
         self._endpoint = endpoint
         self._rng = rng
-        self._refresh = min(max(REFRESH_INTERVALS * settings.interval, 1.0), 60.0)
-        self._retry = min(settings.interval, 1.0)
+        self._refresh = _refresh(settings)
+        self._retry = _retry(settings)
+        self._refill = refill_time(settings)
+        self._refilled_at = math.inf
         # Agents that start together each get a short first listing, so they soon ask again.
         self._wait = self._retry
         self._tries = 0
@@ -86,15 +104,24 @@ class Registration:
         self._cookie, self._listed, self.size = message.cookie, message.address, message.size
         self._wait = min(2 * self._wait, self._refresh)
         self._sleep(self._wait)
+        self._weigh(message)
 
     def leave(self) -> None:
         if self._listed:
             self._send(Unregister(self.token, self._listed, self._cookie))
 
+    def _weigh(self, listing: Listing) -> None:
+        now = self._endpoint.now
+        self._refilled_at = min(self._refilled_at, now + self._refill)
+        self.knows_all = listing.complete or now >= self._refilled_at
+        if not self.knows_all:
+            self.deadline = min(self.deadline, self._refilled_at)
+
     def _challenged(self, challenge: Challenge) -> None:
         if self._answered_challenge:
             return
         self._cookie = challenge.cookie
+        self._refilled_at = math.inf  # it does not know our cookie, so it may have restarted
         # The other challenge is only the fallback, for an address that cannot be reached.
         if challenge.direct:
             self._answered_challenge = True

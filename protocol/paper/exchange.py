@@ -3,6 +3,7 @@
 Each carries (κ, y, age) and never x. With no loss the pair ends as `Rules.gossip` would leave it.
 """
 
+import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -12,10 +13,13 @@ from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.state import State, join
 from maxgossip.protocol.paper.threshold import threshold_at
 from maxgossip.protocol.settings import Settings
-from maxgossip.protocol.values import Value, orient
+from maxgossip.protocol.values import Value, orient_optional
 from maxgossip.protocol.wire import fields
 from maxgossip.protocol.wire.addresses import Address, format_address
 from maxgossip.protocol.wire.codec import Form
+
+# An agent with no value takes part with one that hides no other, which every release can read.
+NO_VALUE = -sys.float_info.max
 
 
 class Request(State):
@@ -40,9 +44,10 @@ def knows_better(own: State, heard: State) -> bool:
 
 
 class Exchange(Algorithm):
-    def __init__(self, context: Context, x: Value) -> None:
-        self.x = x
-        self.state = join(x)
+    def __init__(self, context: Context, x: Value | None) -> None:
+        self.x = NO_VALUE if x is None else x
+        self.state = join(self.x)
+        self._has_value = x is not None
         self._context = context
         self._rules = RULES[context.settings.algorithm]
         self._exchanges = 0
@@ -59,15 +64,19 @@ class Exchange(Algorithm):
             yield Form(channel, "last", Last, (fields.natural, fields.natural))
             yield Form(channel, "ack", Acknowledge, (fields.natural,))
 
+    @staticmethod
+    def reads(settings: Settings) -> tuple[str, ...]:
+        return ("threshold",) if RULES[settings.algorithm].update_timer else ()
+
     @property
-    def y(self) -> Value:
-        return self.state.y
+    def y(self) -> Value | None:
+        return self.state.y if self._has_value or self.state.y != NO_VALUE else None
 
     def belief(self) -> Belief:
         kappa, y, age = self.state
         return Belief(
-            orient(y, self._context.settings.aggregate),
-            y == self.x,
+            orient_optional(self.y, self._context.settings.aggregate),
+            self._has_value and y == self.x,
             kappa if self._rules.departure else None,
             age if self._rules.update_timer else None,
         )
@@ -91,7 +100,11 @@ class Exchange(Algorithm):
             if isinstance(message, Reply) and knows_better(self.state, message):
                 self._context.send(Confirm(*self.state), source)
 
-    def set_value(self, x: Value) -> None:
+    def introduces(self, message: object) -> bool:
+        return not isinstance(message, Last)
+
+    def set_value(self, x: Value | None) -> None:
+        self._has_value, x = x is not None, NO_VALUE if x is None else x
         state, self.x = self._rules.change_value(self.state, self.x, x), x
         self._become(state, "value")
 

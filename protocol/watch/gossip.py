@@ -1,133 +1,267 @@
-"""`watch` put together: gossip the table, push news, and let the watcher probe."""
+"""`watch` put together: gossip the table, push news, and let the watcher and the election act."""
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain, repeat
+from typing import Any
 
 from maxgossip.protocol.algorithm import Acknowledge, Algorithm, Context
 from maxgossip.protocol.belief import Belief, Holder
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient
 from maxgossip.protocol.watch import messages
-from maxgossip.protocol.watch.messages import BEST, Card, Last, Notice, Push, Record, Reply, Request
+from maxgossip.protocol.watch.election import Election
+from maxgossip.protocol.watch.lifelines import Lifelines
+from maxgossip.protocol.watch.messages import (
+    BEST,
+    Answer,
+    Card,
+    Evidence,
+    Last,
+    Notice,
+    Poll,
+    Push,
+    Record,
+    Reply,
+    Request,
+    Seat,
+    room_for_notices,
+)
 from maxgossip.protocol.watch.relay import Relay
 from maxgossip.protocol.watch.retired import MICROSECONDS
 from maxgossip.protocol.watch.table import Table
 from maxgossip.protocol.watch.watcher import Watcher
 from maxgossip.protocol.wire.addresses import Address, format_address, pack_address, unpack_address
 from maxgossip.protocol.wire.codec import Form
+from maxgossip.protocol.wire.lifeline import Report
 
 # In intervals.
 NEWS = 4.0
 HORIZON = 300.0
 PUSH_EVERY = 0.5
+ADDRESS_LOG_EVERY = 10.0  # an owner on two networks is seen now at one address, now at the other
+
 PUSH_BURST = 4
+GREETED = 8  # peers an interval, by a newcomer: under churn most of a listing is dead
+
+View = tuple[list[Record], list[Notice], list[Evidence | None], list[int], Seat | None]
 
 
 class Watch(Algorithm):
-    def __init__(self, context: Context, x: Value) -> None:
+    def __init__(self, context: Context, x: Value | None) -> None:
         settings, now = context.settings, context.endpoint.now
-        card = Card(
-            x, context.rng.getrandbits(63), settings.name, pack_address(context.directory.address)
-        )
-        horizon_s = HORIZON * settings.interval + 2 * settings.silence
-        self.table = Table(card, now, NEWS * settings.interval, horizon_s)
-        self.watcher = Watcher(context, self.table, self._request)
+        address = pack_address(context.directory.address)
+        card = Card(0 if x is None else x, context.rng.getrandbits(63), settings.name, address)
+        horizon_s = HORIZON * settings.interval + 2 * settings.pause
+        self.table = Table(card, now, NEWS * settings.interval, horizon_s, offered=x is not None)
+        self.lifelines = Lifelines(context, self.table)
+        self.watcher = Watcher(context, self.table, self.lifelines, self._request)
         self.relay = Relay(self.table, settings.silence)
+        self.election = Election(context, self.table, self.watcher, self._poll)
         self._context = context
-        self._holder = card
+        self._holder = None if x is None else card
         self._refuted = -1
         self._next_push = -math.inf  # a token bucket, kept as the time of its next token
+        self._next_address_log = -math.inf
 
     @staticmethod
     def forms(settings: Settings) -> Iterable[Form]:
         return messages.forms(settings.aggregate)
 
+    @staticmethod
+    def reads(settings: Settings) -> tuple[str, ...]:
+        always = ("failure_timeout", "lifeline", "margin", "min_agents", "grace")
+        return (*always, "pause_timeout") if settings.lifeline else always
+
     @property
-    def y(self) -> Value:
-        return self.table.best[0].card.value
+    def y(self) -> Value | None:
+        return self.table.best[0].card.value if self.table.best else None
 
     def belief(self) -> Belief:
-        aggregate, best = self._context.settings.aggregate, self.table.best
+        aggregate, table = self._context.settings.aggregate, self.table
         ranking = tuple(
-            Holder(
-                card.name,
-                format_address(unpack_address(card.address)),
-                orient(card.value, aggregate),
-            )
-            for card in (entry.card for entry in best)
+            Holder(name, format_address(unpack_address(address)), orient(value, aggregate))
+            for value, _, name, address in (entry.card for entry in table.best)
         )
-        return Belief(ranking[0].value, best[0] is self.table.own, ranking=ranking)
+        return Belief(
+            ranking[0].value if ranking else None,
+            table.holder is table.own,
+            ranking=ranking,
+            is_leader=self.election.leading,
+            leader=self.election.leader,
+        )
 
     def tick(self, peer: Address | None) -> None:
-        own = self.table.own
-        own.card = own.card._replace(address=pack_address(self._context.directory.address))
-        self.table.retired.expire(self._context.endpoint.now)
-        if peer:
-            self._request(peer, None)
+        context, table, now = self._context, self.table, self._context.endpoint.now
+        if (address := pack_address(context.directory.address)) != table.own.card.address:
+            table.revise(table.own, table.own.card._replace(address=address), now)
+        table.retired.expire(now)
+        self.election.claims.expire(now)
+        others = () if context.readiness.ready else context.peers.sample(GREETED - 1)
+        for each in dict.fromkeys([peer, *others] if peer else ()):
+            self._request(each, None)
+        self.watcher.tick()
+        self.settle()
+        self.watcher.keep_lifelines()
 
-    def receive(self, message: Request | Reply | Push | Last, source: Address) -> None:
-        context, table, watcher = self._context, self.table, self.watcher
-        now = watcher.last_heard = context.endpoint.now
+    def receive(self, message: Request | Reply | Last | Answer, source: Address) -> None:
+        table, watcher, election = self.table, self.watcher, self.election
+        now = watcher.last_heard = self._context.endpoint.now
         owed = table.merge(message.records, source[0], now)
+        if message.seat:
+            election.hear_seat(message.seat, source[0])
+        if isinstance(message, Answer):
+            election.hear_answer(message, source)
         if watcher.suspicions:
-            watcher.review()
-        for notice in message.notices:
-            if notice.age <= table.horizon:
-                self._take(notice)
-        if isinstance(message, Request):
-            context.send(Reply(*self._view(owed, message.records)), source)
-            if message.ask is not None and (owner := self.relay.ask(message.ask, source, now)):
-                self._request(unpack_address(owner), None)
-        elif isinstance(message, Last):
-            context.peers.silence(source)
-            context.send(Acknowledge(message.token), source)
-        elif owed and isinstance(message, Push):
-            context.send(Reply(*self._view(owed, message.records)), source)
+            watcher.review(replied=type(message) is Reply)
+        if isinstance(message, Last):
+            self._take_notices(message.notices, ())
+            self._context.peers.silence(source)
+            self._context.send(Acknowledge(message.token), source)
+        elif not isinstance(message, Answer):
+            self._converse(message, source, owed)
         if self.relay.asks:
             for asker in self.relay.answered(now):
-                context.send(Reply(*self._view()), asker)
-        if table.reranked or table.news or message.notices or watcher.suspicions:
-            self._settle("gossip")
+                self._context.send(Reply(*self._view()), asker)
+        if table.reranked or table.news or watcher.suspicions or election.involved:
+            self.settle()
+
+    def introduces(self, message: Any) -> bool:
+        """A message with its own fresh record may have come from itself, by another address."""
+        own = self.table.own.card.id
+        echo = any(card.id == own and age == 0 for card, _, age in message.records)
+        return not (echo or isinstance(message, Last))
+
+    def hear_lifeline(self, id: int, report: Report, data: bytes) -> None:
+        if hint := self.lifelines.hear(id, report, data):
+            self.watcher.hear_hint(id, hint)
+            self.settle("verdict")
 
     def wake(self) -> None:
         self.watcher.wake()
-        self._settle("verdict")
+        self.settle("verdict")
 
-    def set_value(self, x: Value) -> None:
-        own = self.table.own
-        self.table.revise(own, own.card._replace(value=x), self._context.endpoint.now)
-        self._settle("value")
+    def stalled(self, seconds: float) -> None:
+        self.election.stalled(seconds)
+
+    def set_value(self, x: Value | None) -> None:
+        self.table.offer(x, self._context.endpoint.now)
+        if x is None:
+            self._refuted = self.table.own.stamp
+            self.table.news = True
+        self.settle("value")
 
     def leave(self, token: int) -> Last:
         table, now = self.table, self._context.endpoint.now
+        self.election.vacate()
         others = [record for record in table.records(now) if record[0] is not table.own.card]
-        last = Last(others, [Notice(table.own.card.id, table.stamp(now), 0, None, None)], token)
-        for peer in self._audience():
-            self._context.send(last, peer)
+        seat = self.election.seat()
+        last = Last(
+            others, [Notice(table.own.card.id, table.stamp(now), 0, None, None)], token, seat
+        )
+        self._context.send_all(last, self._audience())
         return last
 
-    def _view(
-        self, owed: Sequence[int] = (), shown: Sequence[Record] = ()
-    ) -> tuple[list[Record], list[Notice]]:
-        now = self._context.endpoint.now
-        return self.table.records(now, shown), self.table.retired.to_send(owed, now)
+    def settle(self, reason: str = "gossip") -> None:
+        """Report and push what has changed, and set the next deadline."""
+        table, watcher, election = self.table, self.watcher, self.election
+        reranked, table.reranked = table.reranked, False
+        if reranked:
+            watcher.review()
+        self._report(reason)
+        rivals = watcher.duty.rivals
+        election.review()
+        if reranked or rivals.keys() != watcher.duty.rivals.keys():
+            watcher.duty.review()
+            watcher.keep_lifelines()
+        if watcher.suspicions:
+            watcher.review()
+        if table.news and self._context.endpoint.now >= self._next_push:
+            self._push()
+        next_push = self._next_push if table.news else math.inf
+        self.deadline = min(watcher.deadline(), election.deadline, next_push)
 
-    def _request(self, to: Address, ask: int | None) -> None:
-        self._context.send(Request(*self._view(), ask), to)
+    def _converse(self, message: Request | Reply, source: Address, owed: list[int]) -> None:
+        context, election = self._context, self.election
+        if message.notices:
+            self._take_notices(message.notices, message.evidence or ())
+        for id in message.frozen or ():
+            self.watcher.hear_frozen(id)
+        if isinstance(message, Request):
+            if message.poll:
+                election.hear_claim(message.poll.claimant, message.records, source[0])
+                self.settle()  # its own claim may end with what it has just heard
+                context.send(election.answer(message.poll), source)
+            if owed or not message.poll:
+                context.send(Reply(*self._view(owed, message.records)), source)
+            now = context.endpoint.now
+            if message.ask is not None and (owner := self.relay.ask(message.ask, source, now)):
+                self._request(unpack_address(owner), None)
+        elif isinstance(message, Push):
+            if owed:
+                context.send(Reply(*self._view(owed, message.records)), source)
+        elif message.evidence is None:
+            election.hear_released(source)
+
+    def _view(self, owed: Sequence[int] = (), shown: Sequence[Record] = ()) -> View:
+        return self._around(self.table.records(self._context.endpoint.now, shown), owed)
+
+    def _around(self, records: list[Record], owed: Sequence[int] = ()) -> View:
+        seat, frozen = self.election.seat(), self.watcher.frozen()
+        if not (kept := self.table.retired.to_send(owed)):
+            return records, [], [], frozen, seat
+        kept, now = kept[: room_for_notices(records, seat)], self._context.endpoint.now
+        return (
+            records,
+            [each.aged(now) for each in kept],
+            [each.evidence for each in kept],
+            frozen,
+            seat,
+        )
+
+    def _request(self, to: Address, ask: int | None, poll: Poll | None = None) -> None:
+        records, notices, evidence, frozen, seat = self._view()
+        self._context.send(Request(records, notices, ask, evidence, frozen, seat, poll), to)
+
+    def _poll(self, to: Address, poll: Poll) -> None:
+        self._request(to, None, poll)
+
+    def _push(self) -> None:
+        table, now = self.table, self._context.endpoint.now
+        table.news = False
+        every = PUSH_EVERY * self._context.settings.interval
+        self._next_push = max(self._next_push, now - (PUSH_BURST - 1) * every) + every
+        records = table.records(now)
+        if table.offered and len(table.others) == BEST:  # the news may be that it has dropped out
+            records.append(table.own_record(now))
+        self._context.send_all(Push(*self._around(records)), self._audience())
 
     def _audience(self) -> list[Address]:
-        return self._context.peers.sample(math.ceil(math.log(self._context.directory.size)) + 3)
+        """Random peers, after the holder if it may be waiting for this agent's seat."""
+        table, leader = self.table, self.election.claims.leader
+        peers = self._context.peers.sample(math.ceil(math.log(self._context.directory.size)) + 3)
+        successor = next(iter(table.others.values()), None)
+        if successor and leader and leader.card.id == table.own.card.id:
+            return list(dict.fromkeys([unpack_address(successor.card.address), *peers]))
+        return peers
 
-    def _take(self, notice: Notice) -> None:
+    def _take_notices(self, notices: list[Notice], evidence: Iterable[Evidence | None]) -> None:
+        for notice, grounds in zip(notices, chain(evidence, repeat(None)), strict=False):
+            if notice.age <= self.table.horizon:
+                self._take(notice, grounds)
+
+    def _take(self, notice: Notice, evidence: Evidence | None) -> None:
         table, now = self.table, self._context.endpoint.now
         entry = table.others.get(notice.id)
+        if entry is None and notice.raised_by and notice.value is None:
+            entry = self.watcher.duty.rivals.get(notice.id)
         if notice.id == table.own.card.id:
             self._refute(notice)
         elif entry is None:
-            table.retired.add(notice, now, news=False)
+            table.retired.add(notice, now, news=False, evidence=evidence)
         elif notice.value is None:
             if notice.stamp >= entry.stamp:
-                self.watcher.hear_gone(entry, notice)
+                self.watcher.hear_gone(entry, notice, evidence)
         elif notice.stamp > entry.stamp:
             entry.stamp, entry.born = notice.stamp, now - notice.age / MICROSECONDS
             table.revise(entry, entry.card._replace(value=notice.value), now)
@@ -136,37 +270,32 @@ class Watch(Algorithm):
         table, context = self.table, self._context
         own, now = table.own, context.endpoint.now
         if notice.stamp >= table.stamp(now):
-            # Its clock stood still, or the notice is forged. Either way no stamp would beat it.
+            # No stamp would beat it: its clock stood still, it was deaf, or the notice is forged.
             table.revise(own, own.card._replace(id=context.rng.getrandbits(63)), now)
         elif notice.value is not None or notice.stamp <= self._refuted:
             return
         self._refuted = own.stamp
         table.news = True
+        context.setbacks += 1
         context.endpoint.emit("warning", "refuted", raised_by=notice.raised_by)
 
-    def _settle(self, reason: str) -> None:
-        """Report and push what has changed, and set the next deadline."""
-        table, now = self.table, self._context.endpoint.now
-        if table.reranked:
-            table.reranked = False
-            self.watcher.review()
-            before, self._holder = self._holder, table.best[0].card
-            if before[:2] != self._holder[:2]:
-                table.news = True
-                self._context.changed(self._why(before) or reason)
-        if table.news and now >= self._next_push:
-            table.news = False
-            every = PUSH_EVERY * self._context.settings.interval
-            self._next_push = max(self._next_push, now - (PUSH_BURST - 1) * every) + every
-            push = Push(*self._view())
-            if len(table.others) == BEST:  # the news may be that its own value has dropped out
-                push.records.append(table.own_record(now))
-            for peer in self._audience():
-                self._context.send(push, peer)
-        self.deadline = min(self.watcher.deadline(), self._next_push if table.news else math.inf)
+    def _report(self, reason: str) -> None:
+        holder, before, now = self.table.holder, self._holder, self._context.endpoint.now
+        card = holder.card if holder else None
+        if card == before:
+            return
+        if card and before and card[:2] == before[:2]:
+            if now < self._next_address_log:
+                return
+            self._next_address_log = now + ADDRESS_LOG_EVERY * self._context.settings.interval
+            reason = "address"
+        elif before and before.id != self.table.own.card.id:
+            reason = self._why(before) or reason
+        self._holder, self.table.news = card, True
+        self._context.changed(reason)
 
     def _why(self, before: Card) -> str | None:
-        kept = self.table.retired.kept.get(before.id)
-        if kept is None or kept.notice.value is not None or before.id in self.table.others:
+        kept = self.table.retired.gone(before.id)
+        if kept is None or before.id in self.table.others:
             return None
         return "verdict" if kept.notice.raised_by else "departure"

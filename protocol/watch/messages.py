@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from maxgossip.protocol.algorithm import Acknowledge
 from maxgossip.protocol.values import INT64_MAX, Aggregate, Value
@@ -10,7 +10,9 @@ from maxgossip.protocol.wire import fields
 from maxgossip.protocol.wire.codec import Form
 
 BEST = 4
-MOST_NOTICES = 4  # in a message; with five records of the longest names it fits 1,200 bytes
+MOST_NOTICES = 4  # in a message
+MOST_CLAIMANTS = 4
+_NAME_BYTES_BESIDE_ALL_NOTICES = 170
 
 
 class Card(NamedTuple):
@@ -35,26 +37,71 @@ class Notice(NamedTuple):
     raised_by: str | None  # the watcher that gave the owner up, or None for the owner's own word
 
 
+Evidence = Literal["closed", "unreachable", "frozen"]
+
+
+class Seat(NamedTuple):
+    """The latest leader. Of two seats the higher term counts, then the id, then the stamp."""
+
+    term: int
+    held: bool  # False once its work has stopped
+    record: Record
+
+
+class Poll(NamedTuple):
+    """Asks for an `Answer`."""
+
+    token: int
+    claimant: int | None  # the sender's id if it wants to lead; None from one that leads already
+
+
+# The first release knows none of the fields that have a default. `evidence` has an item for each
+# notice, and `frozen` lists owners that are silent while their host answers the sender.
+
+
 class Request(NamedTuple):
     records: list[Record]
     notices: list[Notice]
     ask: int | None  # the id of an owner to probe for the sender
+    evidence: list[Evidence | None] | None = None
+    frozen: list[int] | None = None
+    seat: Seat | None = None
+    poll: Poll | None = None
 
 
 class Reply(NamedTuple):
     records: list[Record]
     notices: list[Notice]
+    evidence: list[Evidence | None] | None = None
+    frozen: list[int] | None = None
+    seat: Seat | None = None
 
 
-class Push(NamedTuple):
-    records: list[Record]
-    notices: list[Notice]
+class Push(Reply):
+    __slots__ = ()
 
 
 class Last(NamedTuple):
     records: list[Record]
     notices: list[Notice]
     token: int
+    seat: Seat | None = None
+
+
+class Answer(NamedTuple):
+    token: int
+    own: Record  # says who answers, and is no offer of its value
+    busy: bool  # it leads or wants to
+    claimants: list[Record]  # others that have lately asked it to lead
+    records: list[Record]  # the best that it knows
+    seat: Seat | None
+
+
+def room_for_notices(records: list[Record], seat: Seat | None) -> int:
+    """Two always fit a datagram. The others take the room that short names leave."""
+    carried = [*records, seat.record] if seat else records
+    names = sum(len(card.name.encode()) for card, _, _ in carried)
+    return MOST_NOTICES if names <= _NAME_BYTES_BESIDE_ALL_NOTICES else 2
 
 
 @lru_cache(maxsize=2)
@@ -85,15 +132,41 @@ def forms(aggregate: Aggregate) -> Iterable[Form]:
         id, stamp, age = map(fields.natural, (id, stamp, age))
         return Notice(id, stamp, age, read_new_value(value), read_accuser(raised_by))
 
+    def read_seat(field: Any) -> Seat:
+        term, held, record = _array(field)
+        return Seat(fields.natural(term), fields.flag(held), read_record(record))
+
+    def read_poll(field: Any) -> Poll:
+        token, claimant = _array(field)
+        return Poll(fields.natural(token), read_id(claimant))
+
     channel = f"watch:{aggregate}"
+    read_id, seat = fields.optional(fields.natural), fields.optional(read_seat)
     view = (fields.several(read_record, BEST + 1), fields.several(read_notice, MOST_NOTICES))
-    return (
-        Form(channel, "request", Request, (*view, fields.optional(fields.natural))),
-        Form(channel, "reply", Reply, view),
-        Form(channel, "push", Push, view),
-        Form(channel, "last", Last, (*view, fields.natural)),
-        Form(channel, "ack", Acknowledge, (fields.natural,)),
+    more = (
+        fields.optional(fields.several(_read_evidence, MOST_NOTICES)),
+        fields.optional(fields.several(fields.natural, BEST)),
+        seat,
     )
+    claimants, best = fields.several(read_record, MOST_CLAIMANTS), fields.several(read_record, 1)
+    return (
+        Form(channel, "request", Request, (*view, read_id, *more, fields.optional(read_poll))),
+        Form(channel, "reply", Reply, (*view, *more)),
+        Form(channel, "push", Push, (*view, *more)),
+        Form(channel, "last", Last, (*view, fields.natural, seat)),
+        Form(channel, "ack", Acknowledge, (fields.natural,)),
+        Form(
+            channel,
+            "answer",
+            Answer,
+            (fields.natural, read_record, fields.flag, claimants, best, seat),
+        ),
+    )
+
+
+def _read_evidence(field: Any) -> Any:
+    """A word from a later release counts as none."""
+    return field if field in get_args(Evidence) else None
 
 
 def _array(field: Any) -> tuple[Any, ...]:

@@ -52,7 +52,9 @@ class Codec:
             array = msgpack.unpackb(data, use_list=False)
             form = self._forms[array[:4]]
             # Fields past the known ones are left for later releases. True == 1, hence the type.
-            if len(array) >= 4 + len(form.readers) and type(array[0]) is int:
+            if (missing := 4 + len(form.readers) - len(array)) > 0:
+                array += _left_out(form, missing)
+            if type(array[0]) is int:
                 message: Message = tuple.__new__(form.message, map(call, form.readers, array[4:]))
                 return message
         except (ValueError, TypeError, KeyError, msgpack.UnpackException):
@@ -85,6 +87,14 @@ class Codec:
         same_algorithm = channel.partition(":")[0] == ours.partition(":")[0]
         cause = "aggregate" if same_algorithm else "algorithm"
         return Refused(cause, f"the sender runs {channel!r:.40}, this agent {ours!r}")
+
+
+def _left_out(form: Form, count: int) -> tuple[Any, ...]:
+    """An earlier release ends a message before the fields that have a default."""
+    defaults = tuple(form.message._field_defaults.values())
+    if count > len(defaults):
+        raise ValueError("too few fields")
+    return defaults[-count:]
 
 
 def _faulty_field(form: Form, fields: tuple[Any, ...]) -> Refused:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from maxgossip.protocol.wire.addresses import Address, format_address
 from maxgossip.protocol.wire.codec import DATAGRAM_BYTES, Codec, Message, Refused
+from maxgossip.protocol.wire.lifeline import Order
 
 if TYPE_CHECKING:
     from maxgossip.protocol.wire.seal import Seal
@@ -22,12 +23,13 @@ class Event(NamedTuple):
 
 
 class Endpoint:
-    """The driver empties `datagrams` and `events` after each call into the machine."""
+    """The driver empties `datagrams`, `orders` and `events` after each call into the machine."""
 
     def __init__(self, codec: Codec, seal: "Seal | None", now: float) -> None:
         self.now = now
         self.seal = seal
         self.datagrams: list[tuple[bytes, Address]] = []
+        self.orders: list[Order] = []
         self.events: list[Event] = []
         self.sent = 0
         self.received = 0
@@ -65,6 +67,13 @@ class Endpoint:
             if self.seal and refused.cause == "stale":
                 self.transmit(self.seal.seal(b"", now), source)
             self.drop(refused.cause, refused.detail, source)
+            return None
+
+    def read_greeting(self, data: bytes) -> Message | None:
+        """From a lifeline. What cannot be read costs only the lifeline, so it is not counted."""
+        try:
+            return self._codec.decode(self.seal.open(data, self.now) if self.seal else data)
+        except Refused:
             return None
 
     def drop(self, cause: str, detail: str, peer: Address) -> None:

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from maxgossip.cli.campaign import command
 from maxgossip.lab.network.campaign import run_seed
 from maxgossip.protocol.paper.rules import RULES
-from maxgossip.protocol.watch import relay, retired, watcher
+from maxgossip.protocol.watch import duty, relay, retired
 from maxgossip.protocol.watch.watcher import Watcher
 from tests.protocol.paper.literal_port import plant_lost_reply_fault
 
@@ -49,8 +49,8 @@ def test_it_catches_a_watcher_that_never_gives_up(monkeypatch):
 
 
 def test_it_catches_watchers_that_are_too_patient(monkeypatch):
-    for patience in ("HOLDER_PATIENCE", "RUNNER_UP_PATIENCE", "DISTANT_PATIENCE"):
-        monkeypatch.setattr(watcher, patience, 100)
+    for patience in ("HOLDER_PATIENCE", "RUNNER_UP_PATIENCE", "SPOT_PATIENCE", "DISTANT_PATIENCE"):
+        monkeypatch.setattr(duty, patience, 100)
     assert first_fault(WATCH)[1].endswith(("in time", "no dip"))
 
 

@@ -23,7 +23,8 @@ def gone(id, stamp, raised_by="somebody", age=0):
 
 class Bench:
     def __init__(self, value=1, **options):
-        self.machine = agent("watch", value, **options)
+        """It names a coordinator that it never finds, so it takes any two agents to be linked."""
+        self.machine = agent("watch", value, **{"coordinators": ("hub:1",)} | options)
         self.watch = self.machine.algorithm
         self.now = 0.0
         self.sent = []  # (time, port, message)

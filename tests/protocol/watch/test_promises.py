@@ -162,7 +162,7 @@ def test_a_pause_within_the_failure_timeout_is_sat_out(failure_timeout, pause):
     cluster.world.resume(holder)
     cluster.run(10)
     assert cluster.score.moves == 0
-    cluster.kill(holder)
+    cluster.lose(holder)
     assert pause < cluster.converge(20) < 1.3 * pause + 1
 
 

@@ -6,7 +6,7 @@ import textwrap
 
 import pytest
 
-from maxgossip.protocol.watch import gossip, relay, retired, watcher
+from maxgossip.protocol.watch import duty, gossip, relay, retired, watcher
 from maxgossip.protocol.watch.messages import Push, Reply, Request
 from tests.protocol.watch.bench import Bench, card, gone
 
@@ -96,13 +96,16 @@ BREAKS = {
         watcher.Watcher, "hear_gone", "if notice.raised_by is None", "if True"
     ),
     test_an_agent_that_has_just_entered_the_best_four_does_not_probe_yet: constant(
-        watcher, "TENURE", 0
+        duty, "TENURE", 0
     ),
     test_a_watcher_that_wakes_late_probes_once_more_before_its_verdict: edit(
-        watcher.Watcher, "wake", " or late", ""
+        watcher.Watcher, "_has_time", "or (late", "or (False"
     ),
     test_a_verdict_also_retires_later_records_that_the_watcher_never_saw: edit(
-        watcher.Watcher, "_conclude", "entry.stamp_at(context.endpoint.now)", "entry.stamp"
+        watcher.Watcher,
+        "_accuse",
+        "entry.stamp_at(self._context.endpoint.now + ahead)",
+        "entry.stamp",
     ),
     test_only_the_latest_256_notices_are_kept: constant(retired, "MOST_RETIRED", 10**9),
     test_at_most_32_probes_are_made_for_others_at_a_time: constant(relay, "MOST_ASKS", 10**9),

@@ -40,7 +40,24 @@ VERSION_1 = [
     ),
     (discovery.Full(5, 10), ["discovery", "full", 5, 10]),
 ]
-KINDS = [":".join(array[:2]) for _, array in VERSION_1]
+SEAT, SEAT_ON_WIRE = watch.Seat(3, True, VIEW[0][0]), [3, True, VIEW_ON_WIRE[0][0]]
+MORE, MORE_ON_WIRE = (["closed"], [7], SEAT), [["closed"], [7], SEAT_ON_WIRE]
+# Fields and kinds that the first release ignores, and does not send.
+ADDED = [
+    (
+        watch.Request(*VIEW, 7, *MORE, watch.Poll(77, 7)),
+        ["watch:max", "request", *VIEW_ON_WIRE, 7, *MORE_ON_WIRE, [77, 7]],
+    ),
+    (watch.Reply(*VIEW, *MORE), ["watch:max", "reply", *VIEW_ON_WIRE, *MORE_ON_WIRE]),
+    (watch.Push(*VIEW, *MORE), ["watch:max", "push", *VIEW_ON_WIRE, *MORE_ON_WIRE]),
+    (watch.Last(*VIEW, 77, SEAT), ["watch:max", "last", *VIEW_ON_WIRE, 77, SEAT_ON_WIRE]),
+    (
+        watch.Answer(77, VIEW[0][0], True, VIEW[0], [], SEAT),
+        ["watch:max", "answer", 77, VIEW_ON_WIRE[0][0], True, VIEW_ON_WIRE[0], [], SEAT_ON_WIRE],
+    ),
+]
+ALL = VERSION_1 + ADDED
+KINDS = [f"{array[0]}:{array[1]}:{len(array) - 2}" for _, array in ALL]
 
 
 def codec_for(array):
@@ -51,10 +68,11 @@ def datagram(*array):
     return msgpack.packb([1, "default", *array])
 
 
-@pytest.mark.parametrize(("message", "array"), VERSION_1, ids=KINDS)
+@pytest.mark.parametrize(("message", "array"), ALL, ids=KINDS)
 def test_version_1_is_written_and_read_as_documented(message, array):
-    assert codec_for(array).encode(message) == datagram(*array)
-    for data in (datagram(*array), datagram(*array, "a field of a later release")):
+    whole = array + [None] * (2 + len(message) - len(array))
+    assert codec_for(array).encode(message) == datagram(*whole)
+    for data in (datagram(*array), datagram(*whole, "a field of a later release")):
         decoded = codec_for(array).decode(data)
         assert (type(decoded), decoded) == (type(message), message)
 
@@ -66,14 +84,15 @@ def spoiled(node, poison):
             yield [*node[:n], replacement, *node[n + 1 :]]
 
 
-@pytest.mark.parametrize("array", [array for _, array in VERSION_1], ids=KINDS)
+@pytest.mark.parametrize("array", [array for _, array in ALL], ids=KINDS)
 @pytest.mark.parametrize(
     "poison", [math.nan, math.inf, 2**64 - 1, {}, msgpack.ExtType(1, b"x"), "\x1b[2J", [[[]]] * 40]
 )
 def test_every_field_is_validated(array, poison):
     for bad in spoiled([1, "default", *array], poison):
-        with pytest.raises(Refused):
-            codec_for(array).decode(msgpack.packb(bad))
+        if [poison] not in bad:  # evidence of an unknown kind counts as none
+            with pytest.raises(Refused):
+                codec_for(array).decode(msgpack.packb(bad))
 
 
 @pytest.mark.parametrize(

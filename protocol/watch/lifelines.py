@@ -1,0 +1,121 @@
+"""One idle TCP connection to each watched owner, through which its kernel speaks for it.
+
+Only a lifeline that the owner has greeted is evidence of anything. Times are in intervals.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from maxgossip.protocol.algorithm import Context
+from maxgossip.protocol.watch.table import Entry, Table
+from maxgossip.protocol.wire.addresses import Address, unpack_address
+from maxgossip.protocol.wire.lifeline import Dial, HangUp, Hello, Knock, Report, Sound, Welcome
+
+FIRST_RETRY = 2.0
+LAST_RETRY = 300.0  # an owner that has no listener must cost next to nothing
+
+Hint = Literal["frozen", "closed", "listening", "refused"]
+
+
+@dataclass(slots=True)
+class Line:
+    name: str
+    to: Address
+    state: Literal["dialling", "up", "down"] = "down"
+    since: float = 0.0
+    retry: float = 0.0  # seconds from going down to the next call
+    round_trip: float = 0.0  # of the connection and the greeting together
+    knocked: bool = False  # and not yet acknowledged
+    recalled: bool = False  # this call follows a close
+    held: bool = False  # the other side has had this connection open for a process
+
+
+class Lifelines:
+    def __init__(self, context: Context, table: Table) -> None:
+        self.lines: dict[int, Line] = {}
+        self._endpoint = context.endpoint
+        self._settings = context.settings
+        self._table = table
+
+    def is_up(self, id: int) -> bool:
+        return id in self.lines and self.lines[id].state == "up"
+
+    def keep(self, wanted: Mapping[int, Entry]) -> None:
+        """Hang up on all others, and call those of `wanted` that are due."""
+        if not self._settings.lifeline:
+            return
+        now = self._endpoint.now
+        for id in [id for id in self.lines if id not in wanted]:
+            del self.lines[id]
+            self._endpoint.orders.append(HangUp(id))
+        for id, entry in wanted.items():
+            line, to = self.lines.get(id), unpack_address(entry.card.address)
+            if line is None or line.to != to:
+                self.lines[id] = Line(entry.card.name, to)
+                self._dial(id)
+            elif line.state == "down" and now >= line.since + line.retry:
+                self._dial(id)
+            elif line.state == "dialling" and now >= line.since + self._settings.pause:
+                self._fail(id)
+
+    def knock(self, id: int) -> None:
+        if self.is_up(id) and not self.lines[id].knocked:
+            self.lines[id].knocked = True
+            self._endpoint.orders.append(Knock(id))
+
+    def sound(self, id: int, to: Address) -> None:
+        self._endpoint.orders.append(Sound(id, to, self._endpoint.encode(Hello(id))))
+
+    def welcome(self, data: bytes) -> bytes | None:
+        id, hello = self._table.own.card.id, self._endpoint.read_greeting(data)
+        wanted = type(hello) is Hello and hello.id == id
+        return self._endpoint.encode(Welcome(id)) if wanted else None
+
+    def hear(self, id: int, report: Report, data: bytes) -> Hint | None:
+        """What this says of the owner."""
+        line, now = self.lines.get(id), self._endpoint.now
+        if line is None:
+            return None
+        if report == "refused":
+            return "refused"
+        if report == "connected":
+            # A dying process may hold its listener for a moment longer than its connections.
+            line.held = line.recalled
+            return "listening"
+        if report == "acknowledged":
+            line.knocked = False
+            return "frozen"
+        if report == "closed":
+            return self._closed(id)
+        welcome = self._endpoint.read_greeting(data)
+        if type(welcome) is Welcome and welcome.id == id:
+            line.state, line.round_trip, line.since = "up", now - line.since, now
+            line.held = True
+        else:
+            self._fail(id)
+        return None
+
+    def _closed(self, id: int) -> Hint | None:
+        line = self.lines[id]
+        # A dying process closes unasked. A reset in answer to a byte may be a firewall's.
+        unasked = line.held and not line.knocked
+        if line.state == "up" and self._endpoint.now >= line.since + self._settings.interval:
+            line.retry = 0
+            self._dial(id)
+            line.recalled = unasked
+        else:
+            self._fail(id)
+        return "closed" if unasked else None
+
+    def _dial(self, id: int) -> None:
+        line = self.lines[id]
+        line.state, line.since, line.knocked = "dialling", self._endpoint.now, False
+        line.recalled = line.held = False
+        self._endpoint.orders.append(Dial(id, line.to, self._endpoint.encode(Hello(id))))
+
+    def _fail(self, id: int) -> None:
+        line, interval = self.lines[id], self._settings.interval
+        line.state, line.since = "down", self._endpoint.now
+        line.retry = min(max(2 * line.retry, FIRST_RETRY * interval), LAST_RETRY * interval)
+        self._endpoint.orders.append(HangUp(id))
