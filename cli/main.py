@@ -12,6 +12,7 @@ from maxgossip.protocol.text import printable
 COMMANDS = (
     "demo",
     "agent",
+    "run",
     "coordinator",
     "keygen",
     "status",

@@ -41,16 +41,34 @@ def show(ask: Callable[[], dict[str, Any]], as_json: bool) -> None:
 
 def _agent_rows(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
     yield "agent", f"{status['agent']} at {status['address']}"
-    yield "value", status["value"]
-    yield "estimate", f"{status['estimate']} ({status['aggregate']}, by {status['algorithm']})"
+    value, estimate = (
+        "none" if status[key] is None else status[key] for key in ("value", "estimate")
+    )
+    yield "value", value
+    yield "estimate", f"{estimate} ({status['aggregate']}, by {status['algorithm']})"
     if status["holder"]:
         yield "holder", f"{status['holder']} at {status['holder_address']}"
     for each in status.get("runners_up", ()):
         yield "runner-up", f"{each['name']} at {each['address']}, with {each['value']}"
+    yield from _role_rows(status)
     size, peers = status["cluster_size"], len(status["peers"])
     yield "cluster", f"{status['cluster']}: size {size}, live peers {peers}"
     for name, registered in status["coordinators"].items():
         yield "coordinator", f"{name} ({'registered' if registered else 'not registered'})"
+
+
+def _role_rows(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
+    """An agent of an earlier release has none of these."""
+    if "ready" in status:
+        yield "ready", f"no: {status['not_ready']}" if status["not_ready"] else "yes"
+    if status.get("leader"):
+        yield "leader", status["leader"]
+    if (command := status.get("value_command")) and command["failures"]:
+        yield "command", f"failed {command['failures']} time(s) in a row: {command['error']}"
+    if lifelines := status.get("lifelines"):
+        yield "lifelines", f"{lifelines['watchers']} in" if lifelines["listening"] else "port taken"
+        for each in lifelines["watching"]:
+            yield "lifeline", f"to {each['name']}: {'up' if each['up'] else 'none'}"
 
 
 def _coordinator_rows(status: dict[str, Any]) -> Iterator[tuple[str, object]]:

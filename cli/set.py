@@ -2,10 +2,10 @@
 
 import click
 
+from maxgossip.cli.agent_options import Given, given_value
 from maxgossip.cli.options import TOKEN, Parsed, option
 from maxgossip.cli.remote import remote_options, show
 from maxgossip.node.client import put_value
-from maxgossip.protocol.values import Value, parse_value
 from maxgossip.protocol.wire.addresses import Address
 
 
@@ -14,16 +14,16 @@ from maxgossip.protocol.wire.addresses import Address
 @option(
     "--value",
     required=True,
-    type=Parsed("number", parse_value),
+    type=Parsed("number|none", given_value),
     example="42",
-    help="The new value.",
+    help="The new value; with none it only follows.",
 )
 @option("--http-token", type=TOKEN, example="s3cret", help="Needed from beyond loopback.")
-def command(address: Address, as_json: bool, value: Value, http_token: str | None) -> None:
+def command(address: Address, as_json: bool, value: Given, http_token: str | None) -> None:
     """Change the value of a running agent.
 
     \b
     Example:
       maxgossip set --agent 127.0.0.1:7480 --value 42
     """
-    show(lambda: put_value(address, value, http_token), as_json)
+    show(lambda: put_value(address, None if value == "none" else value, http_token), as_json)

@@ -4,19 +4,22 @@ import asyncio
 import os
 import secrets
 import socket
-from collections.abc import AsyncGenerator, Callable, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack
 from random import Random
 from time import monotonic
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
-from maxgossip.node.changes import Change, Changes
+from maxgossip.node.changes import Change, State, States
 from maxgossip.node.contacts import address_toward, follow
+from maxgossip.node.leadership import Work
+from maxgossip.node.lifelines import AgentLifelines, bind_both
 from maxgossip.protocol.agent import AgentMachine
 from maxgossip.protocol.belief import Holder
 from maxgossip.protocol.registry import find_algorithm
 from maxgossip.protocol.settings import (
     DEFAULT_CLUSTER,
+    DEFAULT_GRACE_S,
     DEFAULT_INTERVAL_S,
     DEFAULT_STATUS_INTERVAL_S,
     Settings,
@@ -24,11 +27,13 @@ from maxgossip.protocol.settings import (
     parse_threshold,
 )
 from maxgossip.protocol.text import printable
-from maxgossip.protocol.values import Aggregate, Value, check_value
+from maxgossip.protocol.values import Aggregate, Value, check_optional_value
 from maxgossip.protocol.wire.addresses import Address, format_address, parse_address
 from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.names import resolve_own
 from maxgossip.runtime.service import Service, checked, own_address
+
+T = TypeVar("T")
 
 
 def default_name() -> str:
@@ -46,7 +51,7 @@ class Agent(Service):
 
     def __init__(
         self,
-        value: Value,
+        value: Value | None,
         *,
         coordinator: str | Sequence[str] = (),
         peers: str | Sequence[str] = (),
@@ -66,6 +71,11 @@ class Agent(Service):
         on_event: Callable[[Event], None] | None = None,
         trace: bool = False,
         status_interval: float = DEFAULT_STATUS_INTERVAL_S,
+        pause_timeout: float | None = None,
+        lifeline: bool = True,
+        margin: float = 0,
+        min_agents: int = 1,
+        grace: float = DEFAULT_GRACE_S,
     ) -> None:
         super().__init__(key_file, http, on_event)
         find_algorithm(algorithm)
@@ -82,13 +92,21 @@ class Agent(Service):
             _contacts("peers", peers),
             trace,
             status_interval,
+            pause_timeout,
+            lifeline,
+            margin,
+            min_agents,
+            grace,
+            advertised=advertise is not None,
         )
-        self._value = checked("value", check_value, value)
+        self._value = checked("value", check_optional_value, value)
         self._own = None if bind is None else own_address("bind", bind)
         self._advertise = None if advertise is None else own_address("advertise", advertise)
         self._http_token = http_token
         self._running: AgentMachine | None = None
-        self._changes = Changes()
+        self._lifelines: AgentLifelines | None = None
+        self._states = States()
+        self._work = Work(self._states, self._set_working)
         self._left = asyncio.Event()
 
     @property
@@ -101,12 +119,15 @@ class Agent(Service):
         return format_address(self._machine.address)
 
     @property
-    def value(self) -> Value:
+    def value(self) -> Value | None:
         return self._value
 
     @property
-    def estimate(self) -> Value:
-        """The largest value in the cluster (under `min`, the smallest), as far as it knows."""
+    def estimate(self) -> Value | None:
+        """The largest value in the cluster (under `min`, the smallest), as far as it knows.
+
+        None only if this agent has no value, and knows of none that has.
+        """
         return self._machine.estimate.value
 
     @property
@@ -124,8 +145,34 @@ class Agent(Service):
         """Whether the estimate is its own value. Only `watch` picks one among equal values."""
         return self._machine.algorithm.belief().is_holder
 
-    def set_value(self, value: Value) -> None:
-        value = checked("value", check_value, value)
+    @property
+    def is_leader(self) -> bool:
+        """Whether it may act for the cluster. Only `watch` has a leader."""
+        if self._machine.watch is None:
+            raise RuntimeError(
+                f'leadership needs algorithm="watch", not "{self._settings.algorithm}"'
+            )
+        return self._machine.watch.election.leading
+
+    async def ready(self) -> None:
+        """Wait until it has met its cluster, or knows that it is alone."""
+        if not (
+            self._machine.readiness.ready or await self._states.until(lambda state: state.ready)
+        ):
+            raise RuntimeError("this Agent has left")
+
+    async def lead(self, job: Callable[[], Awaitable[T]]) -> T | None:
+        """Run `job()` whenever this agent leads. When the role is lost the job is cancelled, and
+        the next leader starts only after its clean-up.
+
+        Returns what the job returns if it ends by itself, or None once the agent leaves.
+        """
+        _ = self.is_leader  # raises where there can be no leader
+        return await self._work.lead(job)
+
+    def set_value(self, value: Value | None) -> None:
+        """With None it follows the cluster, and never holds or leads."""
+        value = checked("value", check_optional_value, value)
         if self._running and self._running.leaving:
             raise RuntimeError("this Agent has left")
         self._value = value
@@ -138,7 +185,7 @@ class Agent(Service):
 
         Nothing queues up: a reader that falls behind skips to the latest.
         """
-        return self._changes.follow()
+        return self._states.follow(lambda state: state.change)
 
     def status(self) -> dict[str, Any]:
         """What `GET /status` returns."""
@@ -147,6 +194,9 @@ class Agent(Service):
             "agent": self.name,
             "holder": None,
             "is_holder": self.is_holder,
+            "leader": machine.algorithm.belief().leader,
+            "not_ready": self._why_not_ready(),
+            "lifelines": self._lifelines and self._lifelines.status(),
             **machine.status(),
             "peers": [format_address(peer) for peer in machine.peers],
             "coordinators": machine.directory.registered(),
@@ -160,9 +210,17 @@ class Agent(Service):
         return self._running
 
     async def _start(self, stack: AsyncExitStack) -> None:
-        stack.callback(self._changes.close)
+        stack.callback(self._states.close)
         contacts = (*self._settings.coordinators, *self._settings.peers)
-        sock = await self._bind(stack, self._own or await address_toward(contacts))
+        own, port_or_error = self._own or await address_toward(contacts), None
+        if self._settings.algorithm == "watch" and self._settings.lifeline:
+            sock, port_or_error = bind_both(await resolve_own("bind", own))
+            stack.enter_context(sock)
+        else:
+            sock = await self._bind(stack, own)
+        self._sockets = [sock]
+        if isinstance(port_or_error, socket.socket):
+            self._sockets.append(stack.enter_context(port_or_error))
         bound: Address = sock.getsockname()[:2]
         host, port = await resolve_own("advertise", self._advertise) if self._advertise else bound
         if self._http:
@@ -182,25 +240,46 @@ class Agent(Service):
             machine.endpoint.emit("warning", "no_contacts", hint=hint)
         self._driver = self._new_driver(machine, sock)
         self._running = machine
+        if port_or_error:
+            self._lifelines = AgentLifelines(machine, self._driver, bound[0], port_or_error)
+            stack.callback(self._lifelines.close)
         await stack.enter_async_context(self._driver)
         stack.push_async_callback(self._leave)
         for name in contacts:
             task = asyncio.create_task(follow(name, bound[0], machine, self._driver))
             stack.callback(task.cancel)
         if self._http:
-            await self._serve(stack, routes(self, self._http_token))
-            stack.callback(self._changes.close)  # streams end before the server cuts them off
+            await self._serve(stack, routes(self, self._states, self._http_token))
+            stack.callback(self._states.close)  # streams end before the server cuts them off
+        stack.push_async_callback(self._step_down)
+
+    async def _step_down(self) -> None:
+        self._machine.resign(monotonic())
+        self._driver.flush()
+        await self._work.stopped()
+
+    def _set_working(self, working: bool) -> None:
+        if not self._machine.leaving:
+            self._machine.set_working(working, monotonic())
+            self._driver.flush()
+
+    def _why_not_ready(self) -> str | None:
+        return "it is leaving" if self._states.closed else self._machine.readiness.why_not
 
     async def _leave(self) -> None:
-        self._changes.close()
+        self._states.close()
         self._machine.leave(monotonic())
         self._driver.flush()
         await self._left.wait()
 
     def _moved(self) -> None:
-        belief = self._machine.algorithm.belief()
-        self._changes.publish(Change(belief.estimate, belief.holder, belief.is_holder))
-        if self._machine.left:
+        machine = self._machine
+        belief, readiness = machine.algorithm.belief(), machine.readiness
+        change = Change(belief.estimate, belief.holder, belief.is_holder)
+        self._states.publish(
+            State(change, readiness.ready, readiness.warned, belief.is_leader, machine.setbacks)
+        )
+        if machine.left:
             self._left.set()
 
 

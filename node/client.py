@@ -19,7 +19,7 @@ def get_status(address: Address) -> dict[str, Any]:
     return _request(address, "GET", "/status", None, {})
 
 
-def put_value(address: Address, value: Value, token: str | None) -> dict[str, Any]:
+def put_value(address: Address, value: Value | None, token: str | None) -> dict[str, Any]:
     headers = {"Authorization": f"Bearer {token}"} if token else {}
     return _request(address, "PUT", "/value", json.dumps({"value": value}), headers)
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from time import monotonic
 
 from maxgossip.protocol.agent import AgentMachine
-from maxgossip.protocol.wire.addresses import Address, is_numeric, parse_address
-from maxgossip.runtime.names import resolve, route_to
+from maxgossip.protocol.wire.addresses import WILDCARDS, Address, is_numeric, parse_address
+from maxgossip.runtime.names import is_local, resolve, route_to
 from maxgossip.runtime.udp import Driver
 
 FIRST_LOOK_S = 0.15
@@ -36,7 +36,10 @@ async def follow(name: str, bound_host: str, machine: AgentMachine, driver: Driv
     failing = False
     while True:
         try:
-            machine.resolved(name, _usable(await resolve(address), bound_host), monotonic())
+            found = _usable(await resolve(address), bound_host)
+            if bound_host in WILDCARDS:  # hosts that share a command line each name themselves
+                found = [at for at in found if at[1] != machine.address[1] or not is_local(at[0])]
+            machine.resolved(name, found, monotonic())
             failing = False
         except OSError as error:
             # The last addresses stay in use: the fault may be the name server's alone.

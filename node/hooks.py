@@ -1,17 +1,23 @@
 """`--value-command` and `--on-change`: an agent for programs in any language."""
 
 import asyncio
+import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from time import monotonic
 
 from maxgossip.node.agent import Agent
+from maxgossip.node.changes import Change, State, States
 from maxgossip.node.shell import MOST_OUTPUT_BYTES, CommandFailed, run_shell
 from maxgossip.protocol.values import Value, parse_value
 from maxgossip.protocol.wire.endpoint import Event
 
 LOG_EVERY_S = 30.0
 BETWEEN_RUNS_S = 0.1
+# A run that is cut short gets half a second more to clean up, and a stop takes 3 s at most.
+RUNNING_AT_STOP_S = 1.0
+FAREWELL_S = 2.1
 
 
 class _Hook:
@@ -34,44 +40,101 @@ class _Hook:
 
 class ValueCommand(_Hook):
     option = "--value-command"
+    in_a_row = 0  # failures
+    error: str | None = None  # of the last run
+
+    async def run(self) -> Value | None:
+        """None if it fails."""
+        try:
+            output = await run_shell(self._command, self._timeout, {})
+            if len(output) > MOST_OUTPUT_BYTES:
+                raise ValueError(f"it printed more than {MOST_OUTPUT_BYTES} bytes")
+            value = parse_value(output.decode("utf-8-sig", errors="replace").strip())
+        except (CommandFailed, ValueError) as error:
+            self.in_a_row, self.error = self.in_a_row + 1, str(error)
+            self._failed(error)
+            return None
+        self.in_a_row, self.error = 0, None
+        return value
 
     async def next_value(self, every: float) -> Value:
         """Run the command until it gives a number."""
-        while True:
-            try:
-                output = await run_shell(self._command, self._timeout, {})
-                if len(output) > MOST_OUTPUT_BYTES:
-                    raise ValueError(f"it printed more than {MOST_OUTPUT_BYTES} bytes")
-                return parse_value(output.decode("utf-8-sig", errors="replace").strip())
-            except (CommandFailed, ValueError) as error:
-                self._failed(error)
+        while (value := await self.run()) is None:  # noqa: ASYNC110
             await asyncio.sleep(every)
+        return value
 
-    async def feed(self, agent: Agent, every: float, first_after: float) -> None:
+    async def feed(
+        self, agent: Agent, every: float, first_after: float, most_failures: int = 0
+    ) -> None:
+        """After `most_failures` in a row the agent has no value, until the command gives one."""
         await asyncio.sleep(first_after)
         while True:
-            agent.set_value(await self.next_value(every))
+            value = await self.run()
+            if value is not None or 0 < most_failures <= self.in_a_row:
+                agent.set_value(value)
             await asyncio.sleep(every)
 
 
 class OnChange(_Hook):
     option = "--on-change"
+    _last: State | None = None
+    _running: "asyncio.Task[None] | None" = None
 
-    async def follow(self, agent: Agent) -> None:
+    async def follow(self, states: States, setback_wait: float) -> None:
         """One run at a time; what changes during a run becomes one more."""
-        previous = ""
-        async for change in agent.changes():
-            # Names come from the network, so they go in the environment and never in the command.
-            variables = {
-                "MAXGOSSIP_ESTIMATE": str(change.estimate),
-                "MAXGOSSIP_PREVIOUS": previous,
-                "MAXGOSSIP_HOLDER": change.holder.name if change.holder else "",
-                "MAXGOSSIP_HOLDER_ADDRESS": change.holder.address if change.holder else "",
-                "MAXGOSSIP_IS_HOLDER": str(int(change.is_holder)),
-            }
-            previous = str(change.estimate)
-            try:
-                await run_shell(self._command, self._timeout, variables)
-            except CommandFailed as error:
-                self._failed(error)
+        while await states.until(self._is_news):
+            assert states.latest
+            if self._last and _facts(states.latest) == _facts(self._last):
+                # Only a setback. Those who stood in must have run their hooks before this one does.
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(setback_wait):
+                        await states.until(
+                            lambda state: self._last and _facts(state) != _facts(self._last)
+                        )
+            self._running = asyncio.create_task(self._run(states.latest))
+            await asyncio.shield(self._running)
             await asyncio.sleep(BETWEEN_RUNS_S)
+
+    async def farewell(self) -> None:
+        """Once `follow` is cancelled: let its run end, then say that the agent holds no more."""
+        end = monotonic() + FAREWELL_S
+        if self._running:
+            await _finish_within(self._running, RUNNING_AT_STOP_S)
+        if last := self._last:
+            after = replace(last.change, is_holder=False)
+            final = asyncio.create_task(self._run(replace(last, change=after)))
+            await _finish_within(final, end - monotonic())
+
+    def _is_news(self, state: State) -> bool:
+        if self._last is None:
+            return state.ready or state.unheard
+        return (_facts(state), state.setbacks) != (_facts(self._last), self._last.setbacks)
+
+    async def _run(self, state: State) -> None:
+        change, previous = state.change, self._last.change.estimate if self._last else None
+        self._last = state
+        # Names come from the network, so they go in the environment and never in the command.
+        variables = {
+            "MAXGOSSIP_ESTIMATE": "" if change.estimate is None else str(change.estimate),
+            "MAXGOSSIP_PREVIOUS": "" if previous is None else str(previous),
+            "MAXGOSSIP_HOLDER": change.holder.name if change.holder else "",
+            "MAXGOSSIP_HOLDER_ADDRESS": change.holder.address if change.holder else "",
+            "MAXGOSSIP_IS_HOLDER": str(int(change.is_holder)),
+            "MAXGOSSIP_READY": str(int(state.ready)),
+        }
+        try:
+            await run_shell(self._command, self._timeout, variables)
+        except CommandFailed as error:
+            self._failed(error)
+
+
+def _facts(state: State) -> tuple[Change, bool]:
+    return state.change, state.ready
+
+
+async def _finish_within(run: "asyncio.Task[None]", seconds: float) -> None:
+    try:
+        await asyncio.wait([run], timeout=seconds)
+    finally:
+        run.cancel()
+        await asyncio.wait([run])

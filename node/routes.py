@@ -5,20 +5,22 @@ import contextlib
 import dataclasses
 import hmac
 import json
-from collections.abc import AsyncIterator, Iterable
+import socket
+from collections.abc import Iterable
 from typing import Any, Protocol
 
 from aiohttp import web
 from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
 
-from maxgossip.node.changes import Change
-from maxgossip.protocol.values import Value, check_value
+from maxgossip.node.changes import State, States
+from maxgossip.protocol.values import Value, check_optional_value
 from maxgossip.runtime.http import application, traffic_metrics
 from maxgossip.runtime.names import is_loopback
 
 MOST_STREAMS = 64
 BODY_S = 5.0
 KEEPALIVE_S = 15.0
+BETWEEN_EVENTS_S = 0.02
 
 
 class Served(Protocol):
@@ -26,12 +28,10 @@ class Served(Protocol):
 
     def status(self) -> dict[str, Any]: ...
 
-    def set_value(self, value: Value) -> None: ...
-
-    def changes(self) -> AsyncIterator[Change]: ...
+    def set_value(self, value: Value | None) -> None: ...
 
 
-def routes(agent: Served, token: str | None) -> web.Application:
+def routes(agent: Served, states: States, token: str | None) -> web.Application:
     streams = asyncio.Semaphore(MOST_STREAMS)
 
     async def put_value(request: web.Request) -> web.Response:
@@ -43,9 +43,14 @@ def routes(agent: Served, token: str | None) -> web.Application:
         if streams.locked():
             raise web.HTTPServiceUnavailable(text=f"{MOST_STREAMS} streams are open already\n")
         async with streams:
-            return await _stream(request, agent)
+            return await _stream(request, states)
+
+    async def get_ready(_request: web.Request) -> web.Response:
+        why_not = agent.status()["not_ready"]
+        return web.Response(status=503 if why_not else 200, text=f"{why_not or 'ok'}\n")
 
     app = application(agent.status, lambda: _metrics(agent))
+    app.router.add_get("/readyz", get_ready)
     app.router.add_put("/value", put_value)
     app.router.add_get("/events", get_events, allow_head=False)
     return app
@@ -68,22 +73,25 @@ def _raw(text: str) -> bytes:
     return text.strip().encode(errors="surrogateescape")
 
 
-async def _read_value(request: web.Request) -> Value:
+async def _read_value(request: web.Request) -> Value | None:
     try:
         async with asyncio.timeout(BODY_S):
             body = json.loads(await request.read())
-        return check_value(body.get("value") if isinstance(body, dict) else body)
+        return check_optional_value(body.get("value", body) if isinstance(body, dict) else body)
     except TimeoutError:
         raise web.HTTPRequestTimeout(text="the body did not arrive\n") from None
     except (ValueError, RecursionError) as error:
-        text = f'the body must be a number or {{"value": number}}: {error}\n'
+        text = f'the body must be a number, null or {{"value": number}}: {error}\n'
         raise web.HTTPBadRequest(text=text) from None
 
 
-async def _stream(request: web.Request, agent: Served) -> web.StreamResponse:
+async def _stream(request: web.Request, states: States) -> web.StreamResponse:
     headers = {"Content-Type": "text/event-stream", "Cache-Control": "no-store"}
     response = web.StreamResponse(headers=headers)
     await response.prepare(request)
+    if transport := request.transport:
+        # What waits in a buffer is stale, and a slow reader would have to wade through it.
+        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1)
 
     async def keep_alive() -> None:
         """Proxies cut a quiet stream, and only a write finds a reader that has vanished."""
@@ -95,15 +103,23 @@ async def _stream(request: web.Request, agent: Served) -> web.StreamResponse:
     keeping = asyncio.create_task(keep_alive())
     try:
         with contextlib.suppress(ConnectionError):
-            async for change in agent.changes():
-                await response.write(f"data: {json.dumps(dataclasses.asdict(change))}\n\n".encode())
+            async for event in states.follow(_as_event):
+                await response.write(f"data: {json.dumps(event)}\n\n".encode())
+                await asyncio.sleep(BETWEEN_EVENTS_S)
+                while transport and transport.get_write_buffer_size():  # noqa: ASYNC110
+                    await asyncio.sleep(BETWEEN_EVENTS_S)
     finally:
         keeping.cancel()
     return response
 
 
+def _as_event(state: State) -> dict[str, Any]:
+    return dataclasses.asdict(state.change) | {"ready": state.ready, "is_leader": state.is_leader}
+
+
 def _metrics(agent: Served) -> Iterable[Metric]:
     status = agent.status()
+    failures = status.get("value_command", {}).get("failures")
     for name, meaning, value in (
         (
             "estimate",
@@ -113,6 +129,9 @@ def _metrics(agent: Served) -> Iterable[Metric]:
         ("smoothed_estimate", "The estimate after smoothing.", status.get("smoothed")),
         ("value", "This agent's own value.", status["value"]),
         ("is_holder", "1 if the estimate is this agent's own value.", status["is_holder"]),
+        ("ready", "1 once it has met its cluster, or knows that it is alone.", status["ready"]),
+        ("is_leader", "1 while it may act for the cluster.", status["is_leader"]),
+        ("value_command_failures", "Failed runs of --value-command in a row.", failures),
         ("kappa", "The counter of departures.", status.get("kappa")),
         ("peers", "Peers that answer.", len(status["peers"])),
         ("cluster_size", "Agents in the cluster, as far as it knows.", status["cluster_size"]),

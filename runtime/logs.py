@@ -43,17 +43,18 @@ def json_line(event: Event, when: datetime, **context: Any) -> str:
 
 
 class Log:
-    """Writes the events that it is called with to standard output."""
+    """Writes the events that it is called with to standard output, or to standard error."""
 
-    def __init__(self, level: str, form: str, **context: Any) -> None:
+    def __init__(self, level: str, form: str, *, to_stderr: bool = False, **context: Any) -> None:
+        stream = sys.stderr if to_stderr else sys.stdout
         self._levels = LEVELS[LEVELS.index(level) :]
         self._context = context
         self._console = None
         if form == "console":
-            colors = bool(sys.stdout and sys.stdout.isatty())
+            colors = bool(stream and stream.isatty())
             self._console = structlog.dev.ConsoleRenderer(colors=colors, sort_keys=False)
-        # sys.stdout is None where it was closed at launch.
-        self._output = Output(sys.stdout.fileno() if sys.stdout else -1, self._dropped)
+        # The stream is None where it was closed at launch.
+        self._output = Output(stream.fileno() if stream else -1, self._dropped)
 
     def __call__(self, event: Event) -> None:
         if event.level in self._levels:

@@ -53,6 +53,11 @@ def route_to(address: Address) -> str | None:
     return None
 
 
+def is_local(host: str) -> bool:
+    """Whether this host has that address."""
+    return route_to((host, 9)) == host or is_loopback(host)
+
+
 def is_loopback(host: str) -> bool:
     address = ip_address(host)
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback

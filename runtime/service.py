@@ -1,5 +1,6 @@
 """What `Agent` and `Coordinator` share: a life within `async with`, keys, a socket and HTTP."""
 
+import logging
 import os
 import socket
 import time
@@ -35,6 +36,12 @@ def own_address(argument: str, text: str) -> Address:
     return checked(argument, lambda given: parse_address(given, free_port=True), text)
 
 
+def _log_warnings(event: Event) -> None:
+    if event.level in ("warning", "error"):
+        level = logging.WARNING if event.level == "warning" else logging.ERROR
+        logging.getLogger("maxgossip").log(level, "%s: %r", event.name, event.fields)
+
+
 class Service(ABC):
     def __init__(
         self,
@@ -51,7 +58,7 @@ class Service(ABC):
             self._seal = seal.Seal(keys, os.urandom(16), time.time(), time.monotonic())
         self._http = None if http is None else own_address("http", http)
         self._http_socket: socket.socket | None = None
-        self._on_event = on_event
+        self._on_event = _log_warnings if on_event is None else on_event
         self._stack: AsyncExitStack | None = None
 
     async def __aenter__(self) -> Self:
@@ -95,8 +102,7 @@ class Service(ABC):
     def _dispatch(self, event: Event) -> None:
         if event.name == "started":
             event.fields["http"] = self.http_address
-        if self._on_event:
-            self._on_event(event)
+        self._on_event(event)
 
     async def _listen(self, stack: AsyncExitStack) -> None:
         """Take the HTTP port first, so that a bad one fails before the cluster hears of us."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from maxgossip.protocol.wire.addresses import Address, format_address
 from maxgossip.protocol.wire.endpoint import Event, Machine
+from maxgossip.protocol.wire.lifeline import Order
 
 # Datagrams for a dead host sit in the send buffer while the kernel asks for it by ARP.
 BUFFER_BYTES = 1 << 20
@@ -49,6 +50,7 @@ class Driver(asyncio.DatagramProtocol):
         moved: Callable[[], None],
     ) -> None:
         """`moved` is called after every step with an event; a machine logs each change of state."""
+        self.obey: Callable[[Order], None] | None = None
         self._moved = moved
         self._machine = machine
         self._endpoint = machine.endpoint
@@ -95,6 +97,11 @@ class Driver(asyncio.DatagramProtocol):
         # Events first, or a peer could log an effect before this process has logged its cause.
         if endpoint.events:
             self._report()
+        if endpoint.orders:
+            if self.obey:
+                for order in endpoint.orders:
+                    self.obey(order)
+            endpoint.orders.clear()
         for data, to in endpoint.datagrams:
             # Straight to the socket, since the transport would queue without bound.
             try:

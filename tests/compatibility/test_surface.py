@@ -63,4 +63,4 @@ def test_a_program_that_uses_the_whole_released_api_runs(released, tmp_path):
     (tmp_path / "key").write_text(run(*released.maxgossip, "keygen").stdout)
     for installation in (released, CURRENT):
         done = run(*installation.python, HERE / "released_api.py", tmp_path / "key")
-        assert (done.stdout, done.stderr) == ("ran to the end\n", "")
+        assert done.stdout == "ran to the end\n" and "Traceback" not in done.stderr

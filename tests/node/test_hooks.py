@@ -135,7 +135,7 @@ async def test_a_holders_name_reaches_the_command_as_data(folder):
     command = 'printf "%s\\n" "$MAXGOSSIP_HOLDER" "$MAXGOSSIP_HOLDER_ADDRESS" > "$FOLDER/seen"'
     async with (
         Agent(1, name=name, algorithm="watch") as agent,
-        running(OnChange(command, PATIENCE_S, pytest.fail).follow(agent)),
+        running(OnChange(command, PATIENCE_S, pytest.fail).follow(agent._states, 0)),
     ):
         await until(lambda: lines(folder / "seen") == [name, agent.address])
     assert not (folder / "x").exists()
@@ -145,11 +145,12 @@ async def test_changes_during_a_run_become_one_more_run(folder):
     os.mkfifo(folder / "gate")
     command = 'echo "$MAXGOSSIP_PREVIOUS>$MAXGOSSIP_ESTIMATE" >> "$FOLDER/seen"; cat "$FOLDER/gate"'
     hook = OnChange(command, PATIENCE_S, pytest.fail)
-    async with Agent(0) as agent, running(hook.follow(agent)):
+    async with Agent(0) as agent, running(hook.follow(agent._states, 0)):
         await until(lambda: lines(folder / "seen"))
         for value in range(1, 101):
             agent.set_value(value)
             await asyncio.sleep(0)
         await asyncio.to_thread((folder / "gate").write_text, "")
         await until(lambda: len(lines(folder / "seen")) > 1)
+        await asyncio.to_thread((folder / "gate").write_text, "")
     assert lines(folder / "seen") == [">0", "0>100"]

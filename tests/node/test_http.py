@@ -121,7 +121,13 @@ async def test_events_stream_each_change_and_end_with_the_agent():
             for value in (5, 6):
                 agent.set_value(value)
                 event = (await stream.content.readuntil(b"\n\n")).removeprefix(b"data: ")
-                assert json.loads(event) == {"estimate": value, "holder": None, "is_holder": True}
+                assert json.loads(event) == {
+                    "estimate": value,
+                    "holder": None,
+                    "is_holder": True,
+                    "ready": True,
+                    "is_leader": False,
+                }
         assert await stream.read() == b""
 
 

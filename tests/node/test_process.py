@@ -44,7 +44,7 @@ def test_every_line_is_json_with_the_promised_fields(monkeypatch):
         agent.terminate()
         lines = [json.loads(line) for line in [first, *agent.stdout]]
         assert (agent.wait(), agent.stderr.read()) == (0, "")
-    assert [line["event"] for line in lines] == ["started", "estimate", "leaving", "left"]
+    assert [line["event"] for line in lines] == ["started", "estimate", "ready", "leaving", "left"]
     for line in lines:
         assert (line["agent"], line["level"], len(line["timestamp"])) == ('é"\\', "info", 27)
         assert before <= datetime.fromisoformat(line["timestamp"]) <= datetime.now(UTC)

@@ -1,0 +1,149 @@
+"""What `agent` and `run` share: their options, and the agent that those describe."""
+
+from random import Random
+from typing import Any, Literal
+
+import click
+
+from maxgossip.cli.options import SECONDS, TOKEN, F, Parsed, option
+from maxgossip.cli.serving import arguments_as_options, serving_options
+from maxgossip.node.agent import default_name
+from maxgossip.node.hooked import HookedAgent, Hooks
+from maxgossip.protocol.settings import DEFAULT_INTERVAL_S, DEFAULT_STATUS_INTERVAL_S
+from maxgossip.protocol.values import Value, parse_optional_value, random_value
+from maxgossip.runtime.logs import Log
+
+Given = Value | Literal["none"]  # click keeps None for an option that was left out
+
+
+def given_value(text: str) -> Given:
+    value = parse_optional_value(text)
+    return "none" if value is None else value
+
+
+def _value(text: str) -> Given:
+    return random_value(Random()) if text == "random" else given_value(text)
+
+
+VALUE = Parsed("number|none|random", _value)
+
+
+def agent_options(command: F) -> F:
+    options = (
+        option(
+            "--coordinator",
+            multiple=True,
+            metavar="HOST:PORT",
+            example="127.0.0.1:7400",
+            help="Where to find peers. Repeat it, and any one may fail.",
+        ),
+        option(
+            "--peer",
+            "peers",
+            multiple=True,
+            metavar="HOST:PORT",
+            example="127.0.0.1:7401",
+            help="An agent to gossip with; repeatable.",
+        ),
+        option(
+            "--bind",
+            metavar="HOST:PORT",
+            example="127.0.0.1:7401",
+            help="Where to listen.  [default: a free port, on the route to its contact]",
+        ),
+        option(
+            "--advertise",
+            metavar="HOST:PORT",
+            example="192.0.2.7:7401",
+            help="Where others reach it, if not where it listens.",
+        ),
+        option(
+            "--name",
+            example="sensor-7",
+            help="Its name in logs.  [default: host name and a suffix]",
+        ),
+        option(
+            "--aggregate",
+            type=click.Choice(["max", "min"]),
+            default="max",
+            help="The same in the whole cluster.",
+        ),
+        option(
+            "--interval", type=SECONDS, default=DEFAULT_INTERVAL_S, help="Between its exchanges."
+        ),
+        option(
+            "--threshold",
+            default="auto",
+            metavar="N|auto|grow",
+            help="timeout, hybrid: T*, the age at which an estimate is discarded.",
+        ),
+        option(
+            "--smoothing",
+            type=SECONDS,
+            is_flag=False,
+            flag_value="1",
+            example="2",
+            help="Also log an estimate that falls gradually, with this half-life (1 if left out).",
+        ),
+        option(
+            "--failure-timeout",
+            type=SECONDS,
+            example="2",
+            help="watch: how long a silent holder is sat out.  [default: 1.5 intervals]",
+        ),
+        option(
+            "--pause-timeout",
+            type=SECONDS,
+            example="30",
+            help="watch: how long a stalled holder is sat out while its host answers."
+            "  [default: 10, or --failure-timeout if that is given]",
+        ),
+        option(
+            "--no-lifeline",
+            is_flag=True,
+            help="watch: use no TCP, so that every fault is a silence.",
+        ),
+        serving_options,
+        option(
+            "--status-interval",
+            type=SECONDS,
+            default=DEFAULT_STATUS_INTERVAL_S,
+            help="Between its status lines.",
+        ),
+        option(
+            "--http-token", type=TOKEN, example="s3cret", help="Allows PUT /value beyond loopback."
+        ),
+        option(
+            "--value-command", metavar="COMMAND", help="A shell command whose output is the value."
+        ),
+        option(
+            "--value-interval", type=SECONDS, default=1.0, help="Between runs of --value-command."
+        ),
+        option(
+            "--on-change",
+            metavar="COMMAND",
+            help="A shell command to run on each change, with $MAXGOSSIP_ESTIMATE and"
+            " $MAXGOSSIP_HOLDER.",
+        ),
+        option(
+            "--command-timeout", type=SECONDS, default=10.0, help="Either command is then killed."
+        ),
+    )
+    for add in reversed(options):
+        command = add(command)
+    return command
+
+
+def new_agent(default: Value, to_stderr: bool, options: dict[str, Any]) -> tuple[HookedAgent, Log]:
+    """`default` is its value where neither --value nor --value-command gives one."""
+    value, name, level = (options.pop(key) for key in ("value", "name", "log_level"))
+    name = default_name() if name is None else name
+    log = Log(level, options.pop("log_format"), to_stderr=to_stderr, agent=name)
+    hooks = Hooks(**{key: options.pop(key) for key in Hooks.__dataclass_fields__})
+    options["lifeline"] = not options.pop("no_lifeline")
+    first = default if value is None else None if value == "none" else value
+    with arguments_as_options():
+        agent = HookedAgent(
+            first, hooks, value is None, name=name, on_event=log, trace=level == "debug", **options
+        )
+    return agent, log

@@ -1,0 +1,76 @@
+"""`maxgossip run`."""
+
+import asyncio
+import math
+import shutil
+from typing import Any
+
+import click
+
+from maxgossip.cli.agent_options import VALUE, agent_options, new_agent
+from maxgossip.cli.options import SECONDS, number, option
+from maxgossip.cli.serving import serve
+from maxgossip.node.job import JobError
+from maxgossip.protocol.settings import DEFAULT_GRACE_S, MOST_MIN_AGENTS
+
+
+@click.command("run", context_settings={"allow_interspersed_args": False})
+@click.argument("words", nargs=-1, required=True, metavar="-- COMMAND...")
+@option(
+    "--value",
+    type=VALUE,
+    example="42",
+    help="Its priority: the best leads. With none it never does.  [default: 0]",
+)
+@option(
+    "--margin",
+    type=number("number", 0, math.inf),
+    default=0,
+    example="10",
+    help="A leader gives way only to a value that is better by more than this; inf is never.",
+)
+@option(
+    "--min-agents",
+    type=click.IntRange(1, MOST_MIN_AGENTS),
+    default=1,
+    example="2",
+    help="A leader must hear from so many, itself included. A majority guards against partitions.",
+)
+@option("--grace", type=SECONDS, default=DEFAULT_GRACE_S, help="From SIGTERM to SIGKILL.")
+@option(
+    "--algorithm", type=click.Choice(["watch"]), default="watch", help="Leadership needs watch."
+)
+@agent_options
+@option(
+    "--value-failures",
+    type=click.IntRange(min=0),
+    default=3,
+    help="After so many failures of --value-command in a row it has no value. 0 is never.",
+)
+def command(words: tuple[str, ...], **options: Any) -> None:
+    """Run a command only while this agent leads its cluster.
+
+    The agent's logs go to standard error. If the command ends by itself, the agent leaves and
+    exits with its code.
+
+    \b
+    Example:
+      maxgossip run --coordinator 127.0.0.1:7400 -- ./scheduler
+    """
+    # A follower would otherwise find this out only on the day that it must take over.
+    if not shutil.which(words[0]):
+        raise click.UsageError(f"{words[0]!r} is not a command that can be run.")
+    agent, log = new_agent(0, True, options)
+    codes: list[int | None] = []
+
+    async def main() -> None:
+        async with agent:
+            # Shielded, so that at a stop the agent resigns first and that ends the command.
+            codes.append(await asyncio.shield(agent.run_command(words)))
+
+    try:
+        serve(agent, main, log)
+    except JobError as error:
+        click.ClickException(str(error)).show()
+        raise SystemExit(error.exit_code) from None
+    raise SystemExit(codes[0] if codes else 0)

@@ -1,0 +1,177 @@
+"""An agent in a thread of its own, for programs with no event loop."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, Self, TypeVar
+
+from maxgossip.node.agent import Agent
+from maxgossip.node.leadership import outlast
+from maxgossip.protocol.belief import Holder
+from maxgossip.protocol.values import Value
+
+T = TypeVar("T")
+
+
+class BackgroundAgent:
+    """Takes part in a cluster from `start()` to `stop()`, or for the length of a `with` block.
+
+    `on_gain` is called when it begins to lead, and should start the work and return. `on_loss` is
+    called when it stops leading, and the next leader starts only once that has returned. They run
+    one at a time in another thread. If either raises, the agent leaves and `stop()` raises too.
+
+    The other arguments are `Agent`'s, but the algorithm is `watch` unless given. Any thread may
+    use it.
+    """
+
+    def __init__(
+        self,
+        value: Value | None,
+        *,
+        on_gain: Callable[[], object] | None = None,
+        on_loss: Callable[[], object] | None = None,
+        **arguments: Any,
+    ) -> None:
+        algorithm = arguments.setdefault("algorithm", "watch")
+        if (on_gain or on_loss) and algorithm != "watch":
+            raise ValueError(f"algorithm: leadership needs watch, not {algorithm!r}")
+        self._agent = Agent(value, **arguments)
+        self._on_gain = on_gain
+        self._on_loss = on_loss
+        self._thread = threading.Thread(target=self._run, name="maxgossip", daemon=True)
+        self._started: Future[asyncio.AbstractEventLoop] = Future()
+        self._error: BaseException | None = None
+        self._stopping = asyncio.Event()
+        self._ready = threading.Event()
+        self._lock = threading.Lock()  # so that no call is handed to a loop that is ending
+        self._ended = False
+        self._in_callback = threading.local()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        """Returns once it listens. Raises OSError if it cannot."""
+        self._thread.start()
+        self._started.result()
+
+    def stop(self) -> None:
+        """Call `on_loss` if it leads, then leave gracefully."""
+        self._call(self._stopping.set)
+        if threading.current_thread() is self._thread or getattr(self._in_callback, "yes", False):
+            return  # it would wait for itself
+        self._thread.join()
+        if error := self._error:
+            self._error = None
+            raise error
+
+    def ready(self, timeout: float | None = None) -> bool:
+        """Wait until it has met its cluster, or knows that it is alone. False if it has not."""
+        self._ready.wait(timeout)
+        return bool(self.status()["ready"])
+
+    @property
+    def name(self) -> str:
+        return self._agent.name
+
+    @property
+    def address(self) -> str:
+        return self._call(lambda: self._agent.address)
+
+    @property
+    def value(self) -> Value | None:
+        return self._agent.value
+
+    @property
+    def estimate(self) -> Value | None:
+        return self._call(lambda: self._agent.estimate)
+
+    @property
+    def holder(self) -> Holder | None:
+        return self._call(lambda: self._agent.holder)
+
+    @property
+    def is_holder(self) -> bool:
+        return self._call(lambda: self._agent.is_holder)
+
+    @property
+    def is_leader(self) -> bool:
+        return self._call(lambda: self._agent.is_leader)
+
+    def set_value(self, value: Value | None) -> None:
+        self._call(lambda: self._agent.set_value(value))
+
+    def status(self) -> dict[str, Any]:
+        return self._call(self._agent.status)
+
+    def _call(self, action: Callable[[], T]) -> T:
+        if self._thread.ident is None:
+            raise RuntimeError("this BackgroundAgent has not started: use `with` or start()")
+        if threading.current_thread() is self._thread:
+            return action()
+        result: Future[T] = Future()
+
+        def act() -> None:
+            try:
+                result.set_result(action())
+            except Exception as error:
+                result.set_exception(error)
+
+        loop = self._started.result()
+        with self._lock:
+            if self._ended:
+                return action()
+            loop.call_soon_threadsafe(act)
+        return result.result()
+
+    def _run(self) -> None:
+        try:
+            asyncio.run(self._main())
+        except BaseException as error:
+            if not self._started.done():
+                self._started.set_exception(error)
+            else:
+                self._error = error
+                logging.getLogger("maxgossip").exception("the agent has left after an error")
+
+    async def _main(self) -> None:
+        tasks: list[asyncio.Task[Any]] = []
+        try:
+            async with self._agent as agent:
+                self._started.set_result(asyncio.get_running_loop())
+                ready = asyncio.create_task(agent.ready())
+                ready.add_done_callback(lambda _: self._ready.set())
+                tasks.append(asyncio.create_task(self._stopping.wait()))
+                if self._on_gain or self._on_loss:
+                    tasks.append(asyncio.create_task(agent.lead(self._job)))
+                await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                ready.cancel()
+            self._stopping.set()
+            await asyncio.gather(*tasks)
+        finally:
+            with self._lock:
+                self._ended = True
+            await asyncio.sleep(0)  # calls that were handed over just before
+
+    async def _job(self) -> None:
+        try:
+            await self._call_back(self._on_gain)
+            await asyncio.Event().wait()
+        finally:
+            await self._call_back(self._on_loss)
+
+    async def _call_back(self, callback: Callable[[], object] | None) -> None:
+        def call() -> None:
+            self._in_callback.yes = True
+            if callback:
+                callback()
+
+        running = asyncio.get_running_loop().run_in_executor(None, call)
+        await outlast(running)
+        running.result()

@@ -1,0 +1,90 @@
+"""Small non-blocking sockets on the loop, for lifelines.
+
+They are plain sockets and not transports, so that a forked child can close its copies. Otherwise
+it would keep a dead agent's lifelines open.
+"""
+
+import asyncio
+import os
+import socket
+import sys
+import weakref
+from collections.abc import Callable
+
+MOST_GREETING_BYTES = 256
+
+_open: weakref.WeakSet[socket.socket] = weakref.WeakSet()
+
+
+def _close_in_child() -> None:
+    for sock in list(_open):
+        sock.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_close_in_child)
+
+
+def frame(greeting: bytes) -> bytes:
+    return len(greeting).to_bytes(2) + greeting
+
+
+class Connection:
+    def __init__(self, sock: socket.socket) -> None:
+        self.sock = sock
+        self.greeted = False
+        self._loop = asyncio.get_running_loop()
+        self._timer: asyncio.TimerHandle | None = None
+        self._received = b""
+        sock.setblocking(False)
+        _open.add(sock)
+
+    def when_readable(self, then: Callable[[], None]) -> None:
+        self._loop.remove_writer(self.sock.fileno())
+        self._loop.add_reader(self.sock.fileno(), then)
+
+    def when_writable(self, then: Callable[[], None]) -> None:
+        self._loop.add_writer(self.sock.fileno(), then)
+
+    def ignore(self) -> None:
+        self._loop.remove_reader(self.sock.fileno())
+        self._loop.remove_writer(self.sock.fileno())
+
+    def after(self, seconds: float, then: Callable[[], None]) -> None:
+        """It has one timer, which this replaces."""
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_later(seconds, then)
+
+    def read(self) -> bytes | None:
+        """The greeting, once it is whole. Raises OSError at the end, or if too much is said."""
+        try:
+            data = self.sock.recv(MOST_GREETING_BYTES)
+        except BlockingIOError:
+            return None
+        if not data or len(self._received + data) >= MOST_GREETING_BYTES:
+            raise ConnectionResetError
+        if self.greeted:
+            return None  # a knock, which the kernel has answered already
+        self._received += data
+        end = 2 + int.from_bytes(self._received[:2])
+        if len(self._received) < end:
+            return None
+        greeting, self._received, self.greeted = self._received[2:end], b"", True
+        return greeting
+
+    def all_acknowledged(self) -> bool:
+        """Only Linux is asked. Elsewhere a pause looks like a lost host."""
+        if sys.platform != "linux":
+            return False
+        import fcntl
+        import termios
+
+        return not any(fcntl.ioctl(self.sock, termios.TIOCOUTQ, bytes(4)))
+
+    def close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if self.sock.fileno() >= 0:
+            self.ignore()
+            self.sock.close()
