@@ -3,11 +3,35 @@
 The names in `__all__` are the public API. The subpackages are internal.
 """
 
-from maxgossip.coordinator.service import Coordinator
-from maxgossip.node.agent import Agent
-from maxgossip.node.background import BackgroundAgent
-from maxgossip.node.changes import Change
-from maxgossip.protocol.belief import Holder
-from maxgossip.protocol.wire.endpoint import Event
+# The command can take no signal until this file has run, so it loads nothing, not even `typing`.
+TYPE_CHECKING = False
+
+_HOMES = {
+    "Agent": "node.agent",
+    "BackgroundAgent": "node.background",
+    "Change": "node.changes",
+    "Coordinator": "coordinator.service",
+    "Event": "protocol.wire.endpoint",
+    "Holder": "protocol.belief",
+}
 
 __all__ = ["Agent", "BackgroundAgent", "Change", "Coordinator", "Event", "Holder"]
+
+if TYPE_CHECKING:
+    from maxgossip.coordinator.service import Coordinator
+    from maxgossip.node.agent import Agent
+    from maxgossip.node.background import BackgroundAgent
+    from maxgossip.node.changes import Change
+    from maxgossip.protocol.belief import Holder
+    from maxgossip.protocol.wire.endpoint import Event
+else:
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from importlib import import_module
+
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return [*globals(), *__all__]

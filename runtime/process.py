@@ -36,19 +36,21 @@ def run_until_stopped(
         loop.set_exception_handler(log_error)
         serving = asyncio.ensure_future(serve())
         for number in _STOP_SIGNALS:
-            _on_signal(loop, number, lambda: serving.cancelling() or serving.cancel())
-        if hasattr(signal, "SIGHUP"):
-            _on_signal(loop, signal.SIGHUP, reload)
+            loop.add_signal_handler(number, lambda: serving.cancelling() or serving.cancel())
+        loop.add_signal_handler(signal.SIGHUP, reload)
+        # A parent may have left these blocked, for us and for every hook.
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
         await asyncio.wait([serving])
         if not serving.cancelled():
             serving.result()
 
     _fill_standard_descriptors()
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # ignored, it would turn every status into 0
     try:
         with asyncio.Runner(loop_factory=new_loop) as runner:
             runner.run(main())
     finally:
-        for number in _STOP_SIGNALS:
+        for number in (*_STOP_SIGNALS, signal.SIGHUP):
             signal.signal(number, signal.SIG_IGN)
         log.close()
 
@@ -58,10 +60,3 @@ def _fill_standard_descriptors() -> None:
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         pass
     os.close(descriptor)
-
-
-def _on_signal(loop: asyncio.AbstractEventLoop, number: int, handle: Callable[[], object]) -> None:
-    try:
-        loop.add_signal_handler(number, handle)
-    except NotImplementedError:  # Windows
-        signal.signal(number, lambda *_: loop.call_soon_threadsafe(handle))

@@ -116,9 +116,7 @@ async def test_a_command_ends_with_its_children_at_whatever_moment_it_is_cancell
         async with running(run_shell(command, 600, {})) as task:
             for _ in range(turns):
                 await asyncio.sleep(0)
-                while (
-                    len(children()) == 1
-                ):  # holds the loop at this turn until the shell has forked
+                while len(children()) == 1:  # holds the loop at this turn until the shell forks
                     pass
     assert task.cancelled()
     await until(lambda: not children())
