@@ -32,17 +32,20 @@ def _request(
     try:
         connection.request(method, path, body, headers)
         response = connection.getresponse()
-        text = response.read(MOST_BYTES).decode(errors="replace")
+        data = response.read(MOST_BYTES + 1)
     except (OSError, HTTPException) as error:
         cause = getattr(error, "strerror", None) or error
         raise RequestFailed(f"no answer from {where} ({cause}): is that its --http?") from None
     finally:
         connection.close()
+    if len(data) > MOST_BYTES:
+        raise RequestFailed(f"{where} answered with more than {MOST_BYTES >> 20} MiB")
+    text = data.decode(errors="replace")
     if response.status not in (200, 404):
         raise RequestFailed(f"{where} answered {response.status}: {text.strip()[:200]}")
     try:
         status = json.loads(text)
-    except ValueError:
+    except (ValueError, RecursionError):
         status = None
     if not isinstance(status, dict) or not {"cluster", "dropped"} <= status.keys():
         raise RequestFailed(f"{where} is not a maxgossip agent")

@@ -6,6 +6,7 @@ import logging
 import os
 import socket
 from collections.abc import AsyncIterator, Callable, Iterable
+from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -15,18 +16,18 @@ from prometheus_client.registry import Collector
 
 from maxgossip.protocol.wire.addresses import Address
 from maxgossip.protocol.wire.endpoint import Event
+from maxgossip.runtime.allowance import Connections
+from maxgossip.runtime.names import family_of
 from maxgossip.runtime.udp import bind_error
 
 MOST_BODY_BYTES = 1024
-MOST_CONNECTIONS = 256
-IDLE_S = 30.0
 SHUTDOWN_S = 0.1
 
 Status = dict[str, Any]
 
 
 def listen(address: Address) -> socket.socket:
-    family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
+    family = family_of(address[0])
     try:
         return socket.create_server(address, family=family, dualstack_ipv6=address[0] == "::")
     except OSError as error:
@@ -80,25 +81,11 @@ async def serving(
     # A logger outside the registry, so that bad requests never reach the host program's logs.
     logger = logging.Logger("maxgossip.http", logging.WARNING)
     logger.addHandler(ToEvents())
-    runner = web.AppRunner(
-        app,
-        access_log=None,
-        logger=logger,
-        handler_cancellation=True,
-        auto_decompress=False,
-        keepalive_timeout=IDLE_S,
-        shutdown_timeout=SHUTDOWN_S,
-    )
+    connections = Connections(app, logger)
+    runner = web.AppRunner(app, handler_cancellation=True, shutdown_timeout=SHUTDOWN_S)
     await runner.setup()
-
-    def accept() -> asyncio.BaseProtocol:
-        assert runner.server
-        # Refusing the newest would let idle connections lock the health check out.
-        open_now = [each for each in runner.server.connections if each.transport]
-        if len(open_now) >= MOST_CONNECTIONS and open_now[0].transport:
-            open_now[0].transport.abort()
-        return runner.server()
-
+    assert runner.server
+    accept = partial(connections.accept, runner.server)
     server = await asyncio.get_running_loop().create_server(accept, sock=sock)
     try:
         yield

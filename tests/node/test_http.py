@@ -9,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from maxgossip import Agent, Coordinator
 from maxgossip.node import routes
 from maxgossip.protocol.wire.addresses import parse_address
+from maxgossip.runtime import allowance
 from maxgossip.runtime import http as server
 from tests.machines import EVERY_ALGORITHM
 from tests.node.support import FREE, agents_with, agree, get_status, maxgossip, request, until
@@ -145,7 +146,7 @@ async def test_streams_are_bounded_and_a_closed_one_frees_its_place(agent):
 async def test_idle_connections_are_bounded_and_cannot_lock_out_the_health_check(
     agent, monkeypatch
 ):
-    monkeypatch.setattr(server, "MOST_CONNECTIONS", 8)
+    monkeypatch.setattr(allowance, "MOST_CONNECTIONS", 8)
     async with AsyncExitStack() as stack:
         readers = []
         for _ in range(8):
