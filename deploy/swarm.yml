@@ -50,10 +50,11 @@ services:
       replicas: ${MAXGOSSIP_REPLICAS:-10}
 
 networks:
+  # It carries an agent's UDP port and, for lifelines, the TCP port of the same number.
   gossip:
     driver: overlay
 
 secrets:
   key:
     external: true
-    name: maxgossip-key
+    name: ${MAXGOSSIP_SECRET:-maxgossip-key}

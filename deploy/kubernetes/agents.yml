@@ -37,16 +37,17 @@ spec:
             - {name: MAXGOSSIP_HTTP, value: "0.0.0.0:7480"}
             - {name: MAXGOSSIP_KEY_FILE, value: /etc/maxgossip/cluster.key}
             - {name: MAXGOSSIP_ALGORITHM, value: hybrid}
-            - {name: MAXGOSSIP_VALUE, value: random}
           ports:
             - {name: gossip, containerPort: 7401, protocol: UDP}
+            - {name: lifeline, containerPort: 7401, protocol: TCP}
             - {name: http, containerPort: 7480}
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 1
             failureThreshold: 60
+          # So that a rolling update waits for each new agent to meet its cluster.
           readinessProbe:
-            httpGet: {path: /healthz, port: http}
+            httpGet: {path: /readyz, port: http}
             timeoutSeconds: 3
           livenessProbe:
             httpGet: {path: /healthz, port: http}
@@ -59,6 +60,7 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
+          # The whole folder: a file mounted by subPath never follows its secret.
           volumeMounts:
             - {name: key, mountPath: /etc/maxgossip, readOnly: true}
       volumes:

@@ -5,6 +5,8 @@ metadata:
   name: maxgossip-coordinator
 spec:
   clusterIP: None
+  # Or a name would be missing until its pod is ready, and name servers would cache the miss.
+  publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: maxgossip
     app.kubernetes.io/component: coordinator

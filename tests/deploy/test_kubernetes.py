@@ -64,7 +64,9 @@ def test_probes_key_and_grace_period_fit_the_command(kind, monkeypatch):
     for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
         request = container[probe]["httpGet"]
         assert parse_address(given["http"]) == ("0.0.0.0", ports[request["port"]])
-        assert request["path"] == "/healthz"
+        waits_for_peers = (kind, probe) == ("Deployment", "readinessProbe")
+        assert request["path"] == ("/readyz" if waits_for_peers else "/healthz")
+    assert not any("subPath" in mount for mount in container["volumeMounts"])
     mounts = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
     assert given["key_file"] == f"{mounts[volume['name']]}/cluster.key"
     assert pod(kind)["terminationGracePeriodSeconds"] > 3
@@ -79,3 +81,18 @@ def test_agents_name_every_coordinator_pod(monkeypatch):
         f"{stateful['metadata']['name']}-{index}.{service['metadata']['name']}:{port}"
         for index in range(stateful["spec"]["replicas"])
     ]
+
+
+def test_a_coordinators_name_is_published_before_it_is_ready():
+    assert RESOURCES["Service"]["spec"]["publishNotReadyAddresses"] is True
+
+
+def test_agents_declare_their_port_for_gossip_and_for_lifelines(monkeypatch):
+    _, port = parse_address(options("Deployment", monkeypatch)["bind"])
+    ports = pod("Deployment")["containers"][0]["ports"]
+    assert {each["protocol"] for each in ports if each["containerPort"] == port} == {"UDP", "TCP"}
+
+
+def test_no_deployment_sets_a_value_that_would_precede_a_value_commands():
+    files = [*(ROOT / "deploy").rglob("*.yml"), ROOT / "Dockerfile"]
+    assert [path.name for path in files if "MAXGOSSIP_VALUE" in path.read_text()] == []
