@@ -1,6 +1,7 @@
 """Options that are environment variables too, and whose errors end in an example."""
 
 import math
+import re
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -10,6 +11,15 @@ import click
 from maxgossip.protocol.settings import LONGEST_S, SHORTEST_S
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_LABELS = ("--name", "--cluster")
+_TIME_PART = re.compile(r"\s*(\d{1,12}(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*")
+_UNIT_MS = {
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1000),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60_000),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 3_600_000),
+}
 
 
 class _Option(click.Option):
@@ -22,6 +32,8 @@ def option(flag: str, *names: str, **kwargs: Any) -> Callable[[F], F]:
     """`click.option`, with `example=` for errors. Without one, an error shows the default."""
     variable = "MAXGOSSIP_" + flag.removeprefix("--").upper().replace("-", "_")
     kwargs.setdefault("show_default", True)
+    if flag in _LABELS:
+        kwargs.setdefault("type", Parsed("text", _utf8))
     return click.option(flag, *names, cls=_Option, envvar=variable, **kwargs)
 
 
@@ -40,18 +52,32 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]  # generic only in newe
 
 
 def number(name: str, low: float, high: float) -> Parsed:
-    """A float within bounds. `click.FloatRange` would let NaN through."""
+    """A float within bounds. `click.FloatRange` would let NaN through. Seconds may have units."""
 
     def parse(text: str) -> float:
         try:
             parsed = float(text)
         except ValueError:
-            parsed = math.nan
+            parsed = _duration(text) if name == "seconds" else math.nan
         if not low <= parsed <= high:
-            raise ValueError(f"{text!r:.60} is not a number from {low:g} to {high:g}")
+            unit = " seconds, or such a time in ms, s, m or h" if name == "seconds" else ""
+            raise ValueError(f"{text!r:.60} is not a number from {low:g} to {high:g}{unit}")
         return parsed
 
     return Parsed(name, parse)
+
+
+def _duration(text: str) -> float:
+    """The seconds in `500ms`, `2 s` or `1m30s`, or NaN."""
+    parts, rest = _TIME_PART.findall(text.lower()), _TIME_PART.sub("", text.lower())
+    if rest or not parts or any(unit not in _UNIT_MS for _, unit in parts):
+        return math.nan
+    return sum(float(amount) * _UNIT_MS[unit] for amount, unit in parts) / 1000
+
+
+def _utf8(text: str) -> str:
+    """Bytes that mean nothing in the locale, as in C's, are read as the wire has them."""
+    return text.encode(errors="surrogateescape").decode(errors="surrogateescape")
 
 
 def _token(text: str) -> str:

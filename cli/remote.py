@@ -1,6 +1,7 @@
 """What `status` and `set` share: whom to ask, and how to show the answer."""
 
 import json
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,7 +10,15 @@ import click
 from maxgossip.cli.options import F, Parsed, option
 from maxgossip.node.client import RequestFailed
 from maxgossip.protocol.text import printable
-from maxgossip.protocol.wire.addresses import parse_address
+from maxgossip.protocol.wire.addresses import HTTP_PORT, LOOPBACK, Address, parse_address
+
+
+def _read_address(text: str) -> Address:
+    host, port = parse_address(text, host=LOOPBACK, port=HTTP_PORT, scheme="http")
+    return {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host), port
+
+
+ADDRESS = Parsed("host:port", _read_address)
 
 
 def remote_options(command: F) -> F:
@@ -17,8 +26,10 @@ def remote_options(command: F) -> F:
     return option(
         "--agent",
         "address",
-        required=True,
-        type=Parsed("host:port", parse_address),
+        type=ADDRESS,
+        # Inside an agent's container, that variable says where it listens.
+        default=lambda: os.environ.get("MAXGOSSIP_HTTP") or f"{LOOPBACK}:{HTTP_PORT}",
+        show_default=f"$MAXGOSSIP_HTTP, or {LOOPBACK}:{HTTP_PORT}",
         example="127.0.0.1:7480",
         help="Its --http address.",
     )(command)
@@ -35,7 +46,8 @@ def show(ask: Callable[[], dict[str, Any]], as_json: bool) -> None:
     rows = _coordinator_rows(status) if "members" in status else _agent_rows(status)
     dropped = ", ".join(f"{count} {cause}" for cause, count in status["dropped"].items())
     traffic = f"{status['sent']} sent, {status['received']} received; dropped: {dropped or 'none'}"
-    for heading, text in (*rows, ("datagrams", traffic)):
+    keys = [("keys", ", ".join(prints))] if (prints := status.get("key_fingerprints")) else []
+    for heading, text in (*rows, *keys, ("datagrams", traffic)):
         click.echo(f"{heading:<13}{printable(str(text))}")
 
 

@@ -25,7 +25,7 @@ def serving_options(command: F) -> F:
             "--key-file",
             metavar="FILE",
             example="cluster.key",
-            help="Encrypt and authenticate with the keys in this file; SIGHUP reads it again.",
+            help="Encrypt and authenticate with the keys in this file, which may change.",
         ),
         option(
             "--http",

@@ -11,7 +11,7 @@ from typing import Any
 from maxgossip.coordinator.machine import CoordinatorMachine
 from maxgossip.protocol.settings import DEFAULT_CLUSTER
 from maxgossip.protocol.text import check_label
-from maxgossip.protocol.wire.addresses import format_address, unpack_address
+from maxgossip.protocol.wire.addresses import COORDINATOR_PORT, format_address, unpack_address
 from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.service import Service, checked, own_address
 
@@ -26,15 +26,15 @@ class Coordinator(Service):
 
     def __init__(
         self,
-        bind: str = DEFAULT_BIND,
+        bind: str | int = DEFAULT_BIND,
         *,
         cluster: str = DEFAULT_CLUSTER,
         key_file: str | os.PathLike[str] | None = None,
-        http: str | None = None,
+        http: str | int | None = None,
         on_event: Callable[[Event], None] | None = None,
     ) -> None:
         super().__init__(key_file, http, on_event)
-        self._address = own_address("bind", bind)
+        self._address = own_address("bind", bind, port=COORDINATOR_PORT)
         self._cluster = checked("cluster", check_label, cluster)
         self._running: CoordinatorMachine | None = None
 
@@ -54,7 +54,9 @@ class Coordinator(Service):
             }
             for member in self._machine.members
         ]
-        return self._machine.status() | {"size": len(members), "members": members}
+        return (
+            self._machine.status() | self._key_status() | {"size": len(members), "members": members}
+        )
 
     @property
     def _machine(self) -> CoordinatorMachine:

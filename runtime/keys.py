@@ -2,6 +2,7 @@
 
 import base64
 import codecs
+import hashlib
 import os
 import secrets
 
@@ -18,6 +19,11 @@ _MARKS = (
 
 def new_key() -> str:
     return base64.b64encode(secrets.token_bytes(KEY_BYTES)).decode()
+
+
+def fingerprint(key: bytes) -> str:
+    """The start of the SHA-256 of its line, so that `sha256sum` can tell which key is meant."""
+    return hashlib.sha256(base64.b64encode(key)).hexdigest()[:8]
 
 
 def read_keys(path: str | os.PathLike[str]) -> list[bytes]:

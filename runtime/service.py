@@ -1,18 +1,26 @@
 """What `Agent` and `Coordinator` share: a life within `async with`, keys, a socket and HTTP."""
 
+import asyncio
 import logging
 import os
 import socket
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from maxgossip.protocol.wire.addresses import Address, format_address, parse_address
+from maxgossip.protocol.wire.addresses import (
+    HTTP_PORT,
+    LOOPBACK,
+    Address,
+    format_address,
+    parse_address,
+)
 from maxgossip.protocol.wire.endpoint import Event, Machine
-from maxgossip.runtime.keys import read_keys
+from maxgossip.runtime.keyring import Keyring
 from maxgossip.runtime.names import is_loopback, resolve_own
+from maxgossip.runtime.system import check_system
 from maxgossip.runtime.udp import Driver, bind_socket
 
 if TYPE_CHECKING:
@@ -32,8 +40,11 @@ def checked(argument: str, check: Callable[[A], T], given: A) -> T:
         raise ValueError(f"{argument}: {error}") from None
 
 
-def own_address(argument: str, text: str) -> Address:
-    return checked(argument, lambda given: parse_address(given, free_port=True), text)
+def own_address(argument: str, given: str | int, host: str = LOOPBACK, port: int = 0) -> Address:
+    """Where to listen. `host` and `port` stand in for a part that is left out."""
+    scheme = "http" if argument == "http" else "udp"
+    read = partial(parse_address, free_port=True, host=host, port=port, scheme=scheme)
+    return checked(argument, read, str(given))
 
 
 def _log_warnings(event: Event) -> None:
@@ -46,17 +57,16 @@ class Service(ABC):
     def __init__(
         self,
         key_file: str | os.PathLike[str] | None,
-        http: str | None,
+        http: str | int | None,
         on_event: Callable[[Event], None] | None,
     ) -> None:
-        self._key_file = key_file
+        check_system()
+        self._keyring: Keyring | None = None
         self._seal: Seal | None = None
         if key_file is not None:
-            from maxgossip.protocol.wire import seal
-
-            keys = checked("key_file", read_keys, key_file)
-            self._seal = seal.Seal(keys, os.urandom(16), time.time(), time.monotonic())
-        self._http = None if http is None else own_address("http", http)
+            self._keyring = checked("key_file", partial(Keyring, emit=self._dispatch), key_file)
+            self._seal = self._keyring.seal
+        self._http = None if http is None else own_address("http", http, port=HTTP_PORT)
         self._http_socket: socket.socket | None = None
         self._on_event = _log_warnings if on_event is None else on_event
         self._stack: AsyncExitStack | None = None
@@ -68,6 +78,8 @@ class Service(ABC):
         try:
             await self._listen(self._stack)
             await self._start(self._stack)
+            if self._keyring:
+                self._spawn(self._stack, self._keyring.follow())
         except BaseException:
             await self._stack.aclose()
             raise
@@ -83,12 +95,10 @@ class Service(ABC):
         return format_address(self._http) if self._http else None
 
     def reload_keys(self) -> None:
-        """Read the key file again. On a ValueError the keys in use stay."""
-        if self._seal is None or self._key_file is None:
+        """Read the key file again, sooner than it would. On a ValueError the keys in use stay."""
+        if self._keyring is None:
             raise ValueError("it was started without a key file")
-        keys = read_keys(self._key_file)
-        self._seal.set_keys(keys)
-        self._dispatch(Event("info", "keys_reloaded", {"keys": len(keys)}))
+        self._keyring.reload()
 
     @abstractmethod
     def status(self) -> dict[str, Any]: ...
@@ -102,7 +112,24 @@ class Service(ABC):
     def _dispatch(self, event: Event) -> None:
         if event.name == "started":
             event.fields["http"] = self.http_address
+        if event.name in ("started", "status"):
+            event.fields.update(self._key_status())
         self._on_event(event)
+
+    def _key_status(self) -> dict[str, Any]:
+        return {"key_fingerprints": self._keyring.fingerprints} if self._keyring else {}
+
+    def _spawn(self, stack: AsyncExitStack, work: Coroutine[Any, Any, None]) -> None:
+        """Run `work` for as long as the service does."""
+
+        def report(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (error := task.exception()):
+                context = {"message": "a task of maxgossip failed", "exception": error}
+                task.get_loop().call_exception_handler(context)
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(report)
+        stack.callback(task.cancel)
 
     async def _listen(self, stack: AsyncExitStack) -> None:
         """Take the HTTP port first, so that a bad one fails before the cluster hears of us."""

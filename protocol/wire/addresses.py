@@ -5,24 +5,71 @@ from ipaddress import IPv6Address, ip_address
 Address = tuple[str, int]
 
 WILDCARDS = ("0.0.0.0", "::")
+LOOPBACK = "127.0.0.1"
+COORDINATOR_PORT = 7400
+HTTP_PORT = 7480
 
 
-def parse_address(text: str, *, free_port: bool = False) -> Address:
-    """Read HOST:PORT. With `free_port`, port 0 is allowed and leaves the choice to the system."""
-    host, colon, port = (text.strip() if isinstance(text, str) else "").rpartition(":")
-    if not colon or not host or text.endswith("]"):
+def parse_address(
+    text: str,
+    *,
+    free_port: bool = False,
+    host: str | None = None,
+    port: int | None = None,
+    scheme: str = "udp",
+) -> Address:
+    """Read HOST:PORT, which may be written as a URL of `scheme`.
+
+    `host` and `port` stand in for a part that is left out. `free_port` is for an address to
+    listen on: port 0 leaves the choice to the system, and `:PORT` is every address.
+    """
+    name, digits = _split(_without_url(text, scheme))
+    if free_port and name in ("", "*"):
+        name = WILDCARDS[0]
+    if (not name and host is None) or (digits is None and port is None):
         raise ValueError(f"{text!r:.80} is not HOST:PORT")
-    lowest = 0 if free_port else 1
-    if not (port.isdecimal() and len(port) <= 5 and lowest <= int(port) <= 65535):
+    digits, lowest = str(port) if digits is None else digits, 0 if free_port else 1
+    if not (digits.isdecimal() and len(digits) <= 5 and lowest <= int(digits) <= 65535):
         raise ValueError(f"the port of {text!r:.80} is not a number from {lowest} to 65535")
+    return _read_host(name) if name else host or "", int(digits)
+
+
+def _without_url(text: str, scheme: str) -> str:
+    rest = text.strip() if isinstance(text, str) else ""
+    if "://" in rest:
+        given, _, rest = rest.partition("://")
+        if given.lower() != scheme:
+            raise ValueError(f"{text!r:.80} is not HOST:PORT or {scheme}://HOST:PORT")
+        rest = rest.partition("/")[0]
+    if not rest:
+        raise ValueError(f"{text!r:.80} is not HOST:PORT")
+    return rest
+
+
+def _split(text: str) -> tuple[str | None, str | None]:
+    """The host and the port, each None where it is left out with its colon."""
+    name, colon, digits = text.rpartition(":")
+    if text.isdecimal():
+        return None, text
+    if not colon or text.endswith("]"):
+        return text, None
+    if ":" in name and not name.endswith("]"):
+        if is_numeric(name) and digits.isdecimal():
+            raise ValueError(f"{text!r:.80} is not plain: write [IPv6]:PORT or [IPv6]")
+        return f"[{text}]", None
+    return name, digits
+
+
+def _read_host(host: str) -> str:
     if host.startswith("[") and host.endswith("]"):
         try:
-            return str(IPv6Address(host[1:-1])), int(port)
+            address = IPv6Address(host[1:-1])
         except ValueError:
-            raise ValueError(f"{host!r:.80} is not an IPv6 address") from None
+            raise ValueError(f"{host[1:-1]!r:.80} is not an IPv6 address") from None
+        return str(address.ipv4_mapped or address)
     if not all(_is_name_part(part) for part in host.removesuffix(".").split(".")):
         raise ValueError(f"{host!r:.80} is not a host name, an IPv4 address or [IPv6]")
-    return host, int(port)
+    return host
 
 
 def _is_name_part(part: str) -> bool:
