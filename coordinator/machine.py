@@ -15,6 +15,7 @@ from maxgossip.protocol.discovery.messages import (
     Register,
     Unregister,
 )
+from maxgossip.protocol.settings import MOST_COORDINATORS
 from maxgossip.protocol.wire.addresses import Address, format_address, pack_address, unpack_address
 from maxgossip.protocol.wire.codec import Codec
 from maxgossip.protocol.wire.endpoint import STATUS_EVERY_S, Endpoint
@@ -116,13 +117,17 @@ class CoordinatorMachine:
         now, packed = self.endpoint.now, pack_address(address)
         lease = min(request.lease_ms / 1000, LONGEST_LEASE_S)
         member = self.members.get(packed)
-        if member and member.token != request.token:
+        earlier: tuple[int, ...] = ()
+        # An earlier token that comes back is the same agent, by way of another of our addresses.
+        if member and member.token != request.token and request.token not in member.earlier:
+            if member.name == request.name:
+                earlier = (member.token, *member.earlier)[:MOST_COORDINATORS]
             self._remove(member, "replaced")
             member = None
-        if member:
+        if member := member or self._move(request, packed):
             member.refreshed, member.expires = now, now + lease
         elif len(self.members) < self.limit:
-            member = Member(packed, request.name, request.token, now, now + lease)
+            member = Member(packed, request.name, request.token, now, now + lease, earlier=earlier)
             self.members.add(member)
             self._log("member_joined", member)
         else:
@@ -134,6 +139,18 @@ class CoordinatorMachine:
         complete = len(peers) == size - 1 and now - self._started > lease
         listing = Listing(request.token, self._cookie(packed), packed, size, complete, peers)
         self.endpoint.send(listing, address)
+
+    def _move(self, request: Register, packed: bytes) -> Member | None:
+        """The member that made this request from another address, now under the new one."""
+        member = self.members.with_token(request.token)
+        if member is None or member.name != request.name:
+            return None
+        previous = format_address(unpack_address(member.address))
+        self.members.remove(member)
+        member.address = packed
+        self.members.add(member)
+        self._log("member_moved", member, previous=previous)
+        return member
 
     def _remove(self, member: Member, reason: str) -> None:
         self.members.remove(member)

@@ -24,8 +24,9 @@ def coordinator(cluster="default", **options):
     return CoordinatorMachine(cluster, ("10.0.0.1", 7400), "h", Random(1), b"secret", 0, **options)
 
 
-def ask(machine, source, cookie=b"", claim=None, now=0, token=1):
-    request = Register(token, "name", pack_address(claim or source), 15_000, cookie)
+def ask(machine, source, cookie=b"", claim=None, now=0, token=1, name=None):
+    name = name or f"at {claim or source}"
+    request = Register(token, name, pack_address(claim or source), 15_000, cookie)
     machine.receive(CODEC.encode(request), source, now)
     return [(CODEC.decode(data), to) for data, to in sent(machine)]
 
@@ -131,3 +132,20 @@ def test_agents_send_a_coordinator_nothing_but_registrations(algorithm):
     cluster.stop(cluster.ranked()[0])
     cluster.run(60)
     assert kinds == {Register, Unregister}
+
+
+def test_an_agent_that_moves_is_listed_once_and_never_as_having_left():
+    machine = coordinator()
+    join(machine, ASKER, name="roamer")
+    assert join(machine, VICTIM, name="roamer", now=10).size == 1
+    machine.wake(20)
+    assert [member.address for member in machine.members] == [pack_address(VICTIM)]
+    assert [each["previous"] for each in logged(machine, "member_moved")] == ["10.0.0.2:1"]
+    assert not logged(machine, "member_left")
+
+
+def test_an_agent_that_registers_at_two_of_its_addresses_does_not_keep_replacing_itself():
+    machine = coordinator()
+    for token in [1, 2] * 10:
+        join(machine, ASKER, token=token)
+    assert len(logged(machine, "member_left")) == len(machine.members) == 1
