@@ -1,5 +1,5 @@
 # Any image with a shell, Python 3.11 or later, and pip.
-ARG BASE_IMAGE=python:3.14-slim
+ARG BASE_IMAGE=python:3.15-slim
 FROM ${BASE_IMAGE}
 
 COPY . /src
