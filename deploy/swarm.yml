@@ -1,5 +1,5 @@
 # Two coordinators and ten agents on a swarm. docs/deploy.md has the steps.
-#   docker run --rm maxgossip keygen | docker secret create maxgossip-key -
+#   docker secret create maxgossip-key cluster.key
 #   docker stack deploy -c deploy/swarm.yml maxgossip
 version: "3.8"
 

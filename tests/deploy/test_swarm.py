@@ -65,3 +65,14 @@ def test_the_stack_loses_no_agent_with_either_coordinator(swarm, project, image)
     holder = settled(lambda: tasks("agent"), 6)[0]
     docker("kill", holder.container)
     settled(lambda: tasks("agent"), 6)
+
+    # The first step of a rotation, as the docs give it.
+    keys = f"{key}\n{docker('run', '--rm', '--network=none', image, 'keygen')}"
+    docker("secret", "create", "maxgossip-key-2", "-", stdin=keys)
+    settings |= {"MAXGOSSIP_SECRET": "maxgossip-key-2", "MAXGOSSIP_REPLICAS": "2"}
+    docker("stack", "deploy", "--resolve-image=never", *files, project, env=settings)
+    services = [f"{project}_{name}" for name in ("agent", "coordinator-a", "coordinator-b")]
+    state = ("service", "inspect", "-f", "{{.UpdateStatus.State}}", *services)
+    wait_for(lambda: docker(*state, check=False).split(), lambda all: all == ["completed"] * 3)
+    for agent in settled(lambda: tasks("agent"), 2):
+        assert len(logged(agent.container, "started")[0]["key_fingerprints"]) == 2
