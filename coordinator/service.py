@@ -11,7 +11,12 @@ from typing import Any
 from maxgossip.coordinator.machine import CoordinatorMachine
 from maxgossip.protocol.settings import DEFAULT_CLUSTER
 from maxgossip.protocol.text import check_label
-from maxgossip.protocol.wire.addresses import COORDINATOR_PORT, format_address, unpack_address
+from maxgossip.protocol.wire.addresses import (
+    COORDINATOR_PORT,
+    Address,
+    format_address,
+    unpack_address,
+)
 from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.service import Service, checked, own_address
 
@@ -42,6 +47,9 @@ class Coordinator(Service):
     def address(self) -> str:
         """What agents pass as `coordinator`."""
         return format_address(self._machine.address)
+
+    def reached_at(self) -> Address:
+        return self._address if self._address[1] else self._machine.address
 
     def status(self) -> dict[str, Any]:
         """What `GET /status` returns."""

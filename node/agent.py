@@ -4,14 +4,14 @@ import asyncio
 import os
 import secrets
 import socket
-from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable
 from contextlib import AsyncExitStack
 from random import Random
 from time import monotonic
 from typing import Any, Literal, TypeVar
 
 from maxgossip.node.changes import Change, State, States
-from maxgossip.node.contacts import address_toward, follow
+from maxgossip.node.contacts import Contacts, address_toward, follow, read_contacts
 from maxgossip.node.leadership import Work
 from maxgossip.node.lifelines import AgentLifelines, bind_both
 from maxgossip.protocol.agent import AgentMachine
@@ -28,7 +28,7 @@ from maxgossip.protocol.settings import (
 )
 from maxgossip.protocol.text import printable
 from maxgossip.protocol.values import Aggregate, Value, check_optional_value
-from maxgossip.protocol.wire.addresses import Address, format_address, parse_address
+from maxgossip.protocol.wire.addresses import COORDINATOR_PORT, Address, format_address
 from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.names import resolve_own
 from maxgossip.runtime.service import Service, checked, own_address
@@ -53,10 +53,10 @@ class Agent(Service):
         self,
         value: Value | None,
         *,
-        coordinator: str | Sequence[str] = (),
-        peers: str | Sequence[str] = (),
-        bind: str | None = None,
-        advertise: str | None = None,
+        coordinator: Contacts = (),
+        peers: Contacts = (),
+        bind: str | int | None = None,
+        advertise: str | int | None = None,
         name: str | None = None,
         cluster: str = DEFAULT_CLUSTER,
         algorithm: Literal["hybrid", "counter", "timeout", "watch"] = "hybrid",
@@ -66,7 +66,7 @@ class Agent(Service):
         smoothing: float | None = None,
         failure_timeout: float | None = None,
         key_file: str | os.PathLike[str] | None = None,
-        http: str | None = None,
+        http: str | int | None = None,
         http_token: str | None = None,
         on_event: Callable[[Event], None] | None = None,
         trace: bool = False,
@@ -79,6 +79,7 @@ class Agent(Service):
     ) -> None:
         super().__init__(key_file, http, on_event)
         find_algorithm(algorithm)
+        self._own = own_address("bind", 0 if bind is None else bind, "")
         self._settings = Settings(
             default_name() if name is None else name,
             cluster,
@@ -88,8 +89,8 @@ class Agent(Service):
             checked("threshold", parse_threshold, threshold),
             smoothing,
             failure_timeout,
-            _contacts("coordinator", coordinator),
-            _contacts("peers", peers),
+            read_contacts("coordinator", coordinator, COORDINATOR_PORT),
+            read_contacts("peers", peers, self._own[1] or None),
             trace,
             status_interval,
             pause_timeout,
@@ -100,8 +101,7 @@ class Agent(Service):
             advertised=advertise is not None,
         )
         self._value = checked("value", check_optional_value, value)
-        self._own = None if bind is None else own_address("bind", bind)
-        self._advertise = None if advertise is None else own_address("advertise", advertise)
+        self._advertise = None if advertise is None else own_address("advertise", advertise, "")
         self._http_token = http_token
         self._running: AgentMachine | None = None
         self._lifelines: AgentLifelines | None = None
@@ -187,6 +187,9 @@ class Agent(Service):
         """
         return self._states.follow(lambda state: state.change)
 
+    def reached_at(self) -> Address:
+        return self._machine.address
+
     def status(self) -> dict[str, Any]:
         """What `GET /status` returns."""
         machine = self._machine
@@ -201,6 +204,7 @@ class Agent(Service):
             "peers": [format_address(peer) for peer in machine.peers],
             "coordinators": machine.directory.registered(),
             "settings": machine.settings_in_force(),
+            **self._key_status(),
         }
 
     @property
@@ -212,7 +216,10 @@ class Agent(Service):
     async def _start(self, stack: AsyncExitStack) -> None:
         stack.callback(self._states.close)
         contacts = (*self._settings.coordinators, *self._settings.peers)
-        own, port_or_error = self._own or await address_toward(contacts), None
+        own, port_or_error = (
+            (self._own[0] or (await address_toward(contacts))[0], self._own[1]),
+            None,
+        )
         if self._settings.algorithm == "watch" and self._settings.lifeline:
             sock, port_or_error = bind_both(await resolve_own("bind", own))
             stack.enter_context(sock)
@@ -222,7 +229,8 @@ class Agent(Service):
         if isinstance(port_or_error, socket.socket):
             self._sockets.append(stack.enter_context(port_or_error))
         bound: Address = sock.getsockname()[:2]
-        host, port = await resolve_own("advertise", self._advertise) if self._advertise else bound
+        host, port = self._advertise or bound
+        host, port = await resolve_own("advertise", (host or bound[0], port))
         if self._http:
             from maxgossip.node.routes import routes  # slow to load, so before gossip starts
 
@@ -235,7 +243,7 @@ class Agent(Service):
             monotonic(),
             self._seal,
         )
-        if not contacts and self._own is None:
+        if not contacts and self._own == ("", 0):
             hint = "with no --coordinator, --peer or --bind, nobody is likely to find this agent"
             machine.endpoint.emit("warning", "no_contacts", hint=hint)
         self._driver = self._new_driver(machine, sock)
@@ -281,9 +289,3 @@ class Agent(Service):
         )
         if machine.left:
             self._left.set()
-
-
-def _contacts(argument: str, given: str | Sequence[str]) -> tuple[str, ...]:
-    texts = [given] if isinstance(given, str) else given
-    addresses = (checked(argument, parse_address, text) for text in texts)
-    return tuple(dict.fromkeys(map(format_address, addresses)))

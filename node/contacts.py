@@ -3,17 +3,50 @@
 import asyncio
 import contextlib
 import socket
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from time import monotonic
 
 from maxgossip.protocol.agent import AgentMachine
-from maxgossip.protocol.wire.addresses import WILDCARDS, Address, is_numeric, parse_address
+from maxgossip.protocol.wire.addresses import (
+    LOOPBACK,
+    WILDCARDS,
+    Address,
+    format_address,
+    is_numeric,
+    parse_address,
+)
 from maxgossip.runtime.names import is_local, resolve, route_to
+from maxgossip.runtime.service import Service, checked
 from maxgossip.runtime.udp import Driver
 
 FIRST_LOOK_S = 0.15
 AGAIN_IF_SILENT_S = 1.0
 AGAIN_S = 30.0
+
+Contact = str | Address | Service
+Contacts = Contact | Iterable[Contact]
+
+
+def read_contacts(argument: str, given: Contacts, port: int | None) -> tuple[str, ...]:
+    """Each as HOST:PORT. `port` stands in for one that is left out."""
+    read = partial(parse_address, host=LOOPBACK, port=port)
+    addresses = (checked(argument, read, text) for text in _texts(given))
+    return tuple(dict.fromkeys(map(format_address, addresses)))
+
+
+def _texts(given: object) -> list[str]:
+    match given:
+        case Service():
+            host, port = given.reached_at()
+            return [format_address((LOOPBACK if host in WILDCARDS else host, port))]
+        case str():
+            return given.replace(",", " ").split() or [given]
+        case (str(host), int(port)):
+            return [format_address((host, port))]
+        case Iterable() if not isinstance(given, bytes):
+            return [text for each in given for text in _texts(each)]
+    return [str(given)]
 
 
 async def address_toward(contacts: Sequence[str]) -> Address:

@@ -101,6 +101,10 @@ class Service(ABC):
         self._keyring.reload()
 
     @abstractmethod
+    def reached_at(self) -> Address:
+        """For one that is given as another's contact. Raises RuntimeError if that is not known."""
+
+    @abstractmethod
     def status(self) -> dict[str, Any]: ...
 
     @abstractmethod

@@ -44,7 +44,7 @@ def test_every_option_is_an_environment_variable(name):
         ("agent --value nan", "finite"),
         ("agent --value 9223372036854775808", "64-bit"),
         ("agent --value 1,5", "not a number"),
-        ("agent --coordinator localhost", "HOST:PORT"),
+        ("agent --coordinator localhost:", "port"),
         ("agent --peer ::1:7400", "IPv6"),
         ("agent --bind 127.0.0.1:99999", "port"),
         ("agent --algorithm classic", "hybrid"),
