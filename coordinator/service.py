@@ -1,5 +1,6 @@
 """The coordinator on a socket."""
 
+import asyncio
 import os
 import socket
 from collections.abc import Callable
@@ -18,6 +19,9 @@ from maxgossip.protocol.wire.addresses import (
     unpack_address,
 )
 from maxgossip.protocol.wire.endpoint import Event
+from maxgossip.runtime.binding import LOOK_EVERY_S
+from maxgossip.runtime.names import resolve_own
+from maxgossip.runtime.ports import Ports
 from maxgossip.runtime.service import Service, checked, own_address
 
 DEFAULT_BIND = "127.0.0.1:7400"
@@ -73,19 +77,29 @@ class Coordinator(Service):
         return self._running
 
     async def _start(self, stack: AsyncExitStack) -> None:
-        sock = await self._bind(stack, self._address)
+        ports = stack.enter_context(Ports(await resolve_own("bind", self._address)))
         self._running = CoordinatorMachine(
             self._cluster,
-            sock.getsockname()[:2],
+            ports.address,
             socket.gethostname(),
             Random(),
             os.urandom(32),
             monotonic(),
             self._seal,
         )
-        await stack.enter_async_context(self._new_driver(self._running, sock))
+        self._settle(stack, self._running, self._address, ports)
+        await stack.enter_async_context(self._driver)
+        self._spawn(stack, self._follow_name())
         stack.callback(self._dispatch, Event("info", "stopped", {}))
         if self._http:
             from maxgossip.coordinator.routes import routes
 
             await self._serve(stack, routes(self.status, self._running))
+
+    async def _follow_name(self) -> None:
+        """It goes only where `bind` says, since agents look for it nowhere else."""
+        while True:
+            await asyncio.sleep(LOOK_EVERY_S)
+            await self._binding.review()
+            self._machine.address = self._binding.ports.address
+            self._driver.flush()

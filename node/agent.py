@@ -10,10 +10,12 @@ from random import Random
 from time import monotonic
 from typing import Any, Literal, TypeVar
 
+from maxgossip.node.address_book import AddressBook
 from maxgossip.node.changes import Change, State, States
-from maxgossip.node.contacts import Contacts, address_toward, follow, read_contacts
+from maxgossip.node.contacts import Contacts, address_toward, read_contacts
 from maxgossip.node.leadership import Work
-from maxgossip.node.lifelines import AgentLifelines, bind_both
+from maxgossip.node.lifelines import AgentLifelines
+from maxgossip.node.roaming import Claim, Roaming
 from maxgossip.protocol.agent import AgentMachine
 from maxgossip.protocol.belief import Holder
 from maxgossip.protocol.registry import find_algorithm
@@ -31,6 +33,7 @@ from maxgossip.protocol.values import Aggregate, Value, check_optional_value
 from maxgossip.protocol.wire.addresses import COORDINATOR_PORT, Address, format_address
 from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.names import resolve_own
+from maxgossip.runtime.ports import Ports
 from maxgossip.runtime.service import Service, checked, own_address
 
 T = TypeVar("T")
@@ -101,7 +104,7 @@ class Agent(Service):
             advertised=advertise is not None,
         )
         self._value = checked("value", check_optional_value, value)
-        self._advertise = None if advertise is None else own_address("advertise", advertise, "")
+        self._advertise = own_address("advertise", 0 if advertise is None else advertise, "")
         self._http_token = http_token
         self._running: AgentMachine | None = None
         self._lifelines: AgentLifelines | None = None
@@ -213,31 +216,26 @@ class Agent(Service):
             raise RuntimeError("this Agent has not started: use it in `async with`")
         return self._running
 
+    @property
+    def _sockets(self) -> list[socket.socket]:
+        """A process that inherits these keeps the agent's ports open."""
+        return [self._binding.handle()]
+
     async def _start(self, stack: AsyncExitStack) -> None:
         stack.callback(self._states.close)
         contacts = (*self._settings.coordinators, *self._settings.peers)
-        own, port_or_error = (
-            (self._own[0] or (await address_toward(contacts))[0], self._own[1]),
-            None,
-        )
-        if self._settings.algorithm == "watch" and self._settings.lifeline:
-            sock, port_or_error = bind_both(await resolve_own("bind", own))
-            stack.enter_context(sock)
-        else:
-            sock = await self._bind(stack, own)
-        self._sockets = [sock]
-        if isinstance(port_or_error, socket.socket):
-            self._sockets.append(stack.enter_context(port_or_error))
-        bound: Address = sock.getsockname()[:2]
-        host, port = self._advertise or bound
-        host, port = await resolve_own("advertise", (host or bound[0], port))
+        own = self._own[0] or await address_toward(contacts), self._own[1]
+        with_tcp = self._settings.algorithm == "watch" and self._settings.lifeline
+        ports = stack.enter_context(Ports(await resolve_own("bind", own), with_tcp))
+        host, _ = await resolve_own("advertise", (self._advertise[0] or ports.address[0], 0))
+        claim = Claim(self._advertise, host)
         if self._http:
             from maxgossip.node.routes import routes  # slow to load, so before gossip starts
 
         machine = AgentMachine(
             self._settings,
             self._value,
-            (host, port or bound[1]),
+            claim.address(ports.address),
             socket.gethostname(),
             Random(),
             monotonic(),
@@ -246,16 +244,17 @@ class Agent(Service):
         if not contacts and self._own == ("", 0):
             hint = "with no --coordinator, --peer or --bind, nobody is likely to find this agent"
             machine.endpoint.emit("warning", "no_contacts", hint=hint)
-        self._driver = self._new_driver(machine, sock)
         self._running = machine
-        if port_or_error:
-            self._lifelines = AgentLifelines(machine, self._driver, bound[0], port_or_error)
+        self._settle(stack, machine, self._own, ports)
+        if with_tcp:
+            self._lifelines = AgentLifelines(machine, self._driver, ports)
             stack.callback(self._lifelines.close)
         await stack.enter_async_context(self._driver)
         stack.push_async_callback(self._leave)
-        for name in contacts:
-            task = asyncio.create_task(follow(name, bound[0], machine, self._driver))
-            stack.callback(task.cancel)
+        book = AddressBook(machine, self._driver, self._binding)
+        roaming = Roaming(machine, self._driver, self._binding, claim, book, self._lifelines)
+        for work in (*map(book.follow, book.names), claim.name.follow(), roaming.follow()):
+            self._spawn(stack, work)
         if self._http:
             await self._serve(stack, routes(self, self._states, self._http_token))
             stack.callback(self._states.close)  # streams end before the server cuts them off

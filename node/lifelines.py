@@ -1,47 +1,38 @@
 """Both ends of an agent's lifelines, tied to its state machine."""
 
-import socket
 from time import monotonic
 from typing import Any
 
 from maxgossip.protocol.agent import AgentMachine
-from maxgossip.protocol.wire.addresses import Address
 from maxgossip.protocol.wire.lifeline import Report
 from maxgossip.runtime.lifelines import Lifelines
-from maxgossip.runtime.listener import Listener, listen_beside
-from maxgossip.runtime.udp import Driver, bind_socket
-
-FREE_PORT_TRIES = 5
-
-
-def bind_both(address: Address) -> tuple[socket.socket, socket.socket | OSError]:
-    """A UDP socket, and a TCP listener at the same port or else why there is none."""
-    tries = FREE_PORT_TRIES if address[1] == 0 else 1
-    while True:
-        udp, tries = bind_socket(address), tries - 1
-        try:
-            return udp, listen_beside(udp)
-        except OSError as error:
-            if not tries:
-                return udp, error
-            udp.close()
+from maxgossip.runtime.listener import Listener
+from maxgossip.runtime.ports import Ports
+from maxgossip.runtime.udp import Driver
 
 
 class AgentLifelines:
-    def __init__(
-        self, machine: AgentMachine, driver: Driver, host: str, port: socket.socket | OSError
-    ) -> None:
+    def __init__(self, machine: AgentMachine, driver: Driver, ports: Ports) -> None:
         self._machine = machine
         self._driver = driver
-        self._calls = Lifelines(host, self._report)
-        self._listener = None if isinstance(port, OSError) else Listener(port, self._greet)
+        self._calls = Lifelines(ports.address[0], self._report)
+        self._listener: Listener | None = None
         self._closed = False
         driver.obey = self._calls.obey
-        if isinstance(port, OSError):
+        self.use(ports)
+
+    def use(self, ports: Ports) -> None:
+        """Call from these, and listen on them until they close."""
+        self._calls.host, self._listener = ports.address[0], None
+        if isinstance(ports.tcp, OSError):
             hint = (
                 "its crash will take the failure timeout to notice, and a pause will look like one"
             )
-            machine.endpoint.emit("warning", "no_lifeline", error=port.strerror, hint=hint)
+            error = ports.tcp.strerror
+            self._machine.endpoint.emit("warning", "no_lifeline", error=error, hint=hint)
+        elif ports.tcp:
+            self._listener = Listener(ports.tcp, self._greet)
+            ports.callback(self._listener.close)
 
     def status(self) -> dict[str, Any]:
         assert self._machine.watch

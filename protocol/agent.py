@@ -134,6 +134,16 @@ class AgentMachine:
         self.endpoint.now = now
         self._introduce(partial(self.directory.resolved, name, addresses))
 
+    def moved(self, address: Address, now: float) -> None:
+        """Say that its address, or its route to the others, has changed."""
+        self.endpoint.now = now
+        if not self._departure:
+            self.directory.move(address)
+            if self.watch:
+                self.watch.lifelines.keep({})  # they came from the old address
+            self._next_tick = min(self._next_tick, now)
+            self._set_timer()
+
     def set_value(self, value: Value | None, now: float) -> None:
         self.endpoint.now = now
         if value != self.value and not self._departure:

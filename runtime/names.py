@@ -5,10 +5,11 @@ import errno
 import socket
 from ipaddress import ip_address
 
-from maxgossip.protocol.wire.addresses import Address, is_numeric
+from maxgossip.protocol.wire.addresses import WILDCARDS, Address, is_numeric
 from maxgossip.runtime.threads import in_thread
 
 MOST_ADDRESSES = 32
+_NOT_HERE = (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT, errno.EINVAL, errno.ENETUNREACH)
 
 
 async def resolve(address: Address) -> list[Address]:
@@ -40,12 +41,15 @@ def family_of(host: str) -> socket.AddressFamily:
 
 def is_local(host: str) -> bool:
     """Whether this machine has that address just now."""
+    if host in WILDCARDS:
+        return True
     try:
         with socket.socket(family_of(host), socket.SOCK_DGRAM) as sock:
             sock.bind((host, 0))
+            sock.connect((host, 9))  # with ip_nonlocal_bind, only this fails
     except OSError as error:
         # A lack of descriptors or ports says nothing about the address.
-        return error.errno not in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT, errno.EINVAL)
+        return error.errno not in _NOT_HERE
     return True
 
 

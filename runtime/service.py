@@ -18,10 +18,12 @@ from maxgossip.protocol.wire.addresses import (
     parse_address,
 )
 from maxgossip.protocol.wire.endpoint import Event, Machine
+from maxgossip.runtime.binding import Binding
 from maxgossip.runtime.keyring import Keyring
-from maxgossip.runtime.names import is_loopback, resolve_own
+from maxgossip.runtime.names import resolve_own
+from maxgossip.runtime.ports import Ports
 from maxgossip.runtime.system import check_system
-from maxgossip.runtime.udp import Driver, bind_socket
+from maxgossip.runtime.udp import Driver
 
 if TYPE_CHECKING:
     from aiohttp.web import Application
@@ -143,17 +145,14 @@ class Service(ABC):
             self._http_socket = stack.enter_context(listen(await resolve_own("http", self._http)))
             self._http = self._http_socket.getsockname()[:2]
 
-    async def _bind(self, stack: AsyncExitStack, address: Address) -> socket.socket:
-        return stack.enter_context(bind_socket(await resolve_own("bind", address)))
-
-    def _new_driver(self, machine: Machine, sock: socket.socket) -> Driver:
-        bound = sock.getsockname()[:2]
-        if self._seal is None and not is_loopback(bound[0]):
-            hint = "whoever can reach this address can mislead the cluster; see --key-file"
-            machine.endpoint.emit(
-                "warning", "unauthenticated", address=format_address(bound), hint=hint
-            )
-        return Driver(machine, sock, self._dispatch, self._moved)
+    def _settle(
+        self, stack: AsyncExitStack, machine: Machine, given: Address, ports: Ports
+    ) -> None:
+        """Put the machine on its ports. It runs once `_driver` has been entered."""
+        self._driver = Driver(machine, ports.udp, self._dispatch, self._moved)
+        self._binding = Binding(given, ports, self._driver, machine.endpoint)
+        stack.callback(self._binding.close)
+        self._spawn(stack, self._binding.name.follow())
 
     async def _serve(self, stack: AsyncExitStack, app: "Application") -> None:
         from maxgossip.runtime.http import serving

@@ -6,7 +6,7 @@ import math
 import socket
 from collections.abc import Callable
 from time import monotonic
-from typing import Any
+from typing import Any, Self
 
 from maxgossip.protocol.wire.addresses import Address, format_address
 from maxgossip.protocol.wire.endpoint import Event, Machine
@@ -41,7 +41,31 @@ def bind_error(error: OSError, argument: str, address: Address) -> OSError:
     return OSError(error.errno, f"{argument}: {cause}")
 
 
-class Driver(asyncio.DatagramProtocol):
+class _Reader(asyncio.DatagramProtocol):
+    """One socket on the loop."""
+
+    def __init__(self, receive: Callable[[bytes, Any], None]) -> None:
+        self.datagram_received = receive  # type: ignore[method-assign, assignment]
+        self._closed = asyncio.Event()
+
+    async def open(self, sock: socket.socket) -> Self:
+        loop = asyncio.get_running_loop()
+        self._transport, _ = await loop.create_datagram_endpoint(lambda: self, sock=sock)
+        # libuv turns these on, and then another program could bind our port and take its datagrams.
+        for option in (socket.SO_REUSEADDR, socket.SO_REUSEPORT):
+            with contextlib.suppress(OSError):
+                sock.setsockopt(socket.SOL_SOCKET, option, 0)
+        return self
+
+    async def close(self) -> None:
+        self._transport.close()
+        await self._closed.wait()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._closed.set()
+
+
+class Driver:
     def __init__(
         self,
         machine: Machine,
@@ -58,16 +82,13 @@ class Driver(asyncio.DatagramProtocol):
         self._ipv6 = sock.family == socket.AF_INET6
         self._on_event = on_event
         self._loop = asyncio.get_running_loop()
-        self._transport: asyncio.BaseTransport | None = None
+        self._readers: list[_Reader] = []  # the last is that of the socket that sends
         self._timer: asyncio.TimerHandle | None = None
         self._flush_due = False
         self._armed_for = math.inf
-        self._closed = asyncio.Event()
 
     async def __aenter__(self) -> None:
-        self._transport, _ = await self._loop.create_datagram_endpoint(
-            lambda: self, sock=self._sock
-        )
+        await self.move(self._sock)
         self.flush()
 
     async def __aexit__(self, *_: object) -> None:
@@ -75,15 +96,21 @@ class Driver(asyncio.DatagramProtocol):
         self.flush()  # so that one which is still due finds nothing to send
         if self._timer:
             self._timer.cancel()
-        if self._transport:
-            self._transport.close()
-            await self._closed.wait()
+        for reader in self._readers:
+            await reader.close()
 
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._closed.set()
+    async def move(self, sock: socket.socket) -> None:
+        """Send from this socket. The one before is still read, until `close_previous`."""
+        self._readers.append(await _Reader(self.datagram_received).open(sock))
+        self._sock, self._ipv6 = sock, sock.family == socket.AF_INET6
+
+    async def close_previous(self) -> None:
+        while len(self._readers) > 1:
+            await self._readers[0].close()
+            del self._readers[0]
 
     def datagram_received(self, data: bytes, addr: Any) -> None:
-        if self._ipv6:
+        if len(addr) > 2:
             addr = (addr[0].removeprefix(_MAPPED) if "." in addr[0] else addr[0], addr[1])
         self._machine.receive(data, addr, monotonic())
         # Under load the loop reads many at a turn, and answering them together is much cheaper.

@@ -58,6 +58,17 @@ class Directory:
             named = [at for each in self._named.values() for at in each if at != self.address]
             self.peers.name(named[:MOST_NAMED_PEERS])
 
+    def move(self, address: Address) -> None:
+        self.address = self._claim = address
+        self.peers.revive()
+        for registration in self._registrations.values():
+            registration.move(address)
+
+    def listings(self) -> list[tuple[Address, list[Address]]]:
+        """From each coordinator that lists it: under which address, and some of the others."""
+        listing = (each for each in self._registrations.values() if each.registered)
+        return [(each.listed_as, each.sample) for each in listing if each.listed_as]
+
     def answers(self, name: str) -> bool:
         """False where resolving this coordinator's or peer's name again might help."""
         if name in self._settings.coordinators:
@@ -77,6 +88,9 @@ class Directory:
     def receive(
         self, message: Register | Unregister | Challenge | Listing | Full, source: Address
     ) -> None:
+        if isinstance(message, Register) and message.lease_ms == 0:  # it asks only who is here
+            self._endpoint.send(Challenge(message.token, b"", False), source)
+            return
         registrations = self._registrations.values()
         asker = next((each for each in registrations if each.token == message.token), None)
         if asker is None or isinstance(message, Register | Unregister):
@@ -86,7 +100,7 @@ class Directory:
         if isinstance(message, Listing):
             asker.listed_as = unpack_address(message.address, source[0])
             self._take_listed_address()
-            sample = [unpack_address(peer, source[0]) for peer in message.peers]
+            sample = asker.sample = [unpack_address(peer, source[0]) for peer in message.peers]
             asker.everyone = sample if message.complete else None
             lists = [each.everyone for each in registrations if each.registered]
             everyone = None if None in lists else [at for each in lists for at in each or ()]

@@ -38,6 +38,16 @@ class Peers:
     def knows(self, address: Address) -> bool:
         return address in self._live or address in self._silent
 
+    def awaited(self, address: Address) -> bool:
+        """Whether it has not been heard since it was last asked."""
+        return address in self._silent or self._live.get(address, 0) > 0
+
+    def revive(self) -> None:
+        """Try all anew, since the silence may have been of this agent's making."""
+        for address in [*self._live, *self._silent]:
+            if address in self._live or address in self._named or not self._full():
+                self.heard(address)
+
     def name(self, addresses: Iterable[Address]) -> None:
         """Set the peers that the user named. They are never forgotten."""
         named = dict.fromkeys(addresses)

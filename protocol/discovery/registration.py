@@ -41,6 +41,7 @@ class Registration:
         self.token = rng.getrandbits(63)
         self.deadline = endpoint.now
         self.size = 0
+        self.sample: list[Address] = []
         self.everyone: list[Address] | None = None  # the last listing, if it left nobody out
         self.registered = False
         self.knows_all = False  # the last listing came from a table that had had time to fill
@@ -65,6 +66,10 @@ class Registration:
     @property
     def answering(self) -> bool:
         return self.registered and self._tries < 2
+
+    def move(self, own: Address) -> None:
+        self._claim, self.listed_as = pack_address(own), None
+        self._wait, self.deadline = self._retry, self._endpoint.now
 
     def wake(self) -> None:
         if self._tries == QUICK_TRIES:
@@ -91,7 +96,7 @@ class Registration:
             self.registered, self._refused = False, True
             self._sleep(self._refresh)
             return
-        if not self.registered:
+        if not self.registered or message.address != self._listed:
             self._wait = self._retry
             self._endpoint.emit(
                 "info",
