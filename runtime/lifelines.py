@@ -13,6 +13,8 @@ from maxgossip.runtime.connections import Connection, frame
 FIRST_LOOK_S = 0.002  # no event tells of an acknowledgement
 LAST_LOOK_S = 0.25
 SOUNDING_S = 2.0
+# A dying process may close its UDP port a moment after its connections, so a sounding is repeated.
+SOUND_AGAIN_S = (0.001, 0.002, 0.004, 0.008)
 
 
 class Lifelines:
@@ -111,10 +113,22 @@ class Lifelines:
             if key not in self._soundings:
                 self._soundings[key] = self._open(socket.SOCK_DGRAM, order.to)
                 self._soundings[key].when_readable(partial(self._hear_echo, key))
-            self._soundings[key].after(SOUNDING_S, partial(_drop, self._soundings, key))
-            self._soundings[key].sock.send(order.data)
+                self._send_sounding(order, SOUND_AGAIN_S)
+            else:
+                self._send_sounding(order, ())
         except OSError:
             _drop(self._soundings, key)
+
+    def _send_sounding(self, order: Sound, again: tuple[float, ...]) -> None:
+        sounding = self._soundings[order.key]
+        if again:
+            sounding.after(again[0], partial(self._send_sounding, order, again[1:]))
+        else:
+            sounding.after(SOUNDING_S, partial(_drop, self._soundings, order.key))
+        try:
+            sounding.sock.send(order.data)
+        except OSError as error:
+            sounding.after(0, partial(self._echoed, order.key, error))
 
     def _hear_echo(self, key: int) -> None:
         try:
@@ -122,9 +136,12 @@ class Lifelines:
         except BlockingIOError:
             pass
         except OSError as error:
-            _drop(self._soundings, key)
-            if isinstance(error, ConnectionRefusedError):
-                self._report(key, "refused", b"")
+            self._echoed(key, error)
+
+    def _echoed(self, key: int, error: OSError) -> None:
+        _drop(self._soundings, key)
+        if isinstance(error, ConnectionRefusedError):
+            self._report(key, "refused", b"")
 
 
 def _drop(table: dict[int, Connection], key: int) -> None:

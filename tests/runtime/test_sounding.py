@@ -1,0 +1,20 @@
+import asyncio
+import socket
+
+from maxgossip.protocol.wire.lifeline import Sound
+from maxgossip.runtime.lifelines import Lifelines
+
+
+async def test_a_port_that_closes_just_after_the_first_sounding_is_found_closed():
+    reports = asyncio.Queue()
+    lifelines = Lifelines("127.0.0.1", lambda *report: reports.put_nowait(report))
+    with socket.socket(type=socket.SOCK_DGRAM) as dying:
+        dying.bind(("127.0.0.1", 0))
+        dying.settimeout(10)
+        lifelines.obey(Sound(7, dying.getsockname(), b"hello"))
+        assert dying.recv(10) == b"hello"
+    try:
+        async with asyncio.timeout(10):
+            assert await reports.get() == (7, "refused", b"")
+    finally:
+        lifelines.close()
