@@ -20,7 +20,7 @@ class Entry:
     card: Card
     stamp: int
     born: float  # when the owner stamped it, on this agent's clock
-    doubted: bool = False  # back after a verdict, and it has answered no probe since
+    doubted: bool = False  # it has outlived a verdict, and has answered no probe since
     spared_until: float = -math.inf  # no suspicion begins before this
 
     @classmethod
@@ -72,7 +72,8 @@ class Table:
         records = []
         for id, entry in self.others.items():
             if entry.stamp > stamps.get(id, -1):
-                records.append((entry.card, entry.stamp, int((now - entry.born) * MICROSECONDS)))
+                age = int((now - entry.born) * MICROSECONDS) or 1  # 0 is from the owner itself
+                records.append((entry.card, entry.stamp, age))
         if self.offered and (len(self.others) < BEST or self.own.card.id in stamps):
             records.append(self.own_record(now))
         return records

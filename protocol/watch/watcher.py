@@ -89,14 +89,16 @@ class Watcher:
             if subjects.get(id) is not entry:
                 del self.suspicions[id]
                 continue
+            if suspicion.hearsay and entry.stamp > suspicion.hearsay.stamp:
+                suspicion.hearsay, entry.doubted = None, True
+                self._table.retired.pardon(id)
             if replied and entry.born == now:
                 entry.doubted = False
-            if suspicion.hearsay and entry.stamp > suspicion.hearsay.stamp:
-                suspicion.hearsay = None
-                self._table.retired.pardon(id)
             # A later stamp is not enough, as it may be from just before the owner died. After a
             # close, neither is one that was in flight.
             answered = entry.born > suspicion.since and (replied or not suspicion.closed)
+            if entry.doubted and self.duty.on_watch:
+                answered = False  # a deaf owner's records are fresh too
             if answered and not suspicion.hearsay:
                 del self.suspicions[id]
                 if suspicion.probes > PROBES_TO_LOG:
