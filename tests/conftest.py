@@ -14,7 +14,13 @@ GROUPS = {
     "compatibility": "released",
     **dict.fromkeys(("bench", "demo", "local", "netns", "node", "runtime", "view"), "processes"),
 }
-SIMULATED = ("test_promises.py", "test_known_failures.py", "test_fuzz.py")
+SIMULATED = (
+    "test_promises",
+    "test_known_failures",
+    "test_scenarios",
+    "test_succession",
+    "test_fuzz",
+)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -23,7 +29,7 @@ def pytest_collection_modifyitems(items):
         if group := GROUPS.get(item.path.parent.name):
             item.add_marker(pytest.mark.xdist_group(group))
             item.add_marker(pytest.mark.slow)
-        elif item.path.name in SIMULATED:
+        elif item.path.stem in SIMULATED:
             item.add_marker(pytest.mark.simulated)
 
 

@@ -7,20 +7,34 @@ from maxgossip.cli.campaign import command
 from maxgossip.lab.network.campaign import run_seed
 from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.watch import duty, relay, retired
+from maxgossip.protocol.watch.election import Election
 from maxgossip.protocol.watch.watcher import Watcher
 from tests.protocol.paper.literal_port import plant_lost_reply_fault
+
+pytestmark = pytest.mark.slow
 
 HYBRID, COUNTER, TIMEOUT, WATCH = (range(first, 200, 4) for first in range(4))
 
 
-def first_fault(seeds):
-    return next(((seed, fault) for seed in seeds if (fault := run_seed(seed))), (None, ""))
+def first_fault(seeds, leadership=False):
+    faults = ((seed, run_seed(seed, leadership=leadership)) for seed in seeds)
+    return next((each for each in faults if each[1]), (None, ""))
 
 
-@pytest.mark.slow
-def test_a_short_campaign_passes():
-    result = CliRunner().invoke(command, ["--runs", "80"])
-    assert (result.exit_code, result.stdout) == (0, "80 passed, 0 failed\n")
+@pytest.mark.parametrize("kind", [[], ["--leadership"]])
+def test_a_short_campaign_passes(kind):
+    result = CliRunner().invoke(command, ["--runs", "60", *kind])
+    assert (result.exit_code, result.stdout) == (0, "60 passed, 0 failed\n")
+
+
+def test_it_catches_a_leader_that_does_not_wait_for_its_predecessor(monkeypatch):
+    monkeypatch.setattr(Election, "_rivals", lambda _: ({}, 0))
+    assert "never lead at once" in first_fault(range(20), leadership=True)[1]
+
+
+def test_it_catches_a_majority_that_does_not_wait_out_a_partition(monkeypatch):
+    monkeypatch.setattr(Election, "_may_live", lambda *_: False)
+    assert "never lead at once" in first_fault(range(1, 200, 2), leadership=True)[1]
 
 
 def test_it_catches_the_lost_reply_fault_and_prints_a_command_that_replays_it(

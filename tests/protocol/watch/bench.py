@@ -1,7 +1,8 @@
 """One `watch` agent whose every datagram and moment a test decides. The interval is 1 s."""
 
-from maxgossip.protocol.watch.messages import Card, Notice, Push
+from maxgossip.protocol.watch.messages import Card, Notice, Push, Reply
 from maxgossip.protocol.wire.addresses import pack_address
+from maxgossip.protocol.wire.lifeline import Welcome
 from tests.machines import agent, codec, logged, sent
 
 CODEC = codec("watch")
@@ -28,6 +29,7 @@ class Bench:
         self.watch = self.machine.algorithm
         self.now = 0.0
         self.sent = []  # (time, port, message)
+        self.orders = []  # (time, order)
 
     @property
     def id(self):
@@ -46,11 +48,36 @@ class Bench:
         stamp = round(self.now * 1e6) + 1 if stamp is None else stamp
         return self.hear(Push([(card(value), stamp, age) for value in values], []), port)
 
+    def record(self, value, port=None):
+        """As its owner would send it now."""
+        return card(value, port), round(self.now * 1e6) + 1, 0
+
+    def reply(self, value):
+        return self.hear(Reply([self.record(value)], [], []), value)
+
+    def report(self, id, report, data=b""):
+        self.machine.report(id, report, self.now, data)
+        return self.collect()
+
+    def greet(self, id):
+        self.report(id, "connected")
+        self.report(id, "greeted", CODEC.encode(Welcome(id)))
+
+    def keep_alive(self, until, *values):
+        """Let time pass while these owners answer every probe."""
+
+        def answer(port, _):
+            if port in values:
+                self.now += 1e-9
+                self.reply(port)
+
+        self.run(until, answer)
+
     def run(self, until, each=None):
         """Wake it whenever it asks. `each` is called with all that it sends on the way."""
         for _ in range(100_000):
             if self.machine.deadline > until:
-                self.now = until
+                self.now = max(self.now, until)
                 return
             for port, message in self.wake(max(self.now, self.machine.deadline)):
                 if each:
@@ -65,7 +92,21 @@ class Bench:
     def collect(self):
         new = [(to[1], CODEC.decode(data)) for data, to in sent(self.machine)]
         self.sent += [(self.now, *each) for each in new]
+        self.orders += [(self.now, order) for order in self.machine.endpoint.orders]
+        self.machine.endpoint.orders.clear()
         return new
+
+    def forget(self):
+        self.sent.clear()
+        self.orders.clear()
+        self.machine.endpoint.events.clear()
+
+    def ordered(self, kind):
+        return [t for t, order in self.orders if type(order) is kind]
+
+    def events(self):
+        """All but the status lines, as (level, name, fields)."""
+        return [tuple(each) for each in self.machine.endpoint.events if each.name != "status"]
 
     def times(self, kind, port=None):
         return [t for t, to, m in self.sent if type(m) is kind and port in (None, to)]

@@ -24,9 +24,10 @@ def holders(cluster):
 @pytest.mark.parametrize(
     ("agents", "how", "leavers", "most"),
     [
-        (2, "kill", 1, 2.5),
-        (25, "kill", 1, 2.5),
-        (25, "kill", 3, 2.5),
+        (2, "lose", 1, 2.5),
+        (25, "lose", 1, 2.5),
+        (25, "lose", 3, 2.5),
+        (25, "kill", 3, 0.5),
         (25, "stop", 1, 0.5),
         (25, "stop", 3, 0.5),
     ],
@@ -83,14 +84,14 @@ def test_a_dead_runner_up_with_nobody_below_it_is_retired_too():
 def test_it_recovers_from_the_best_six_dying_at_once(seed):
     cluster = settled("watch", 25, seed)
     for agent in cluster.ranked()[:6]:
-        cluster.kill(agent)
-    assert stays_right(cluster, within=15)
+        cluster.lose(agent)
+    assert stays_right(cluster, within=5)
 
 
 def test_suspicions_and_verdicts_name_who_raised_them():
     cluster = settled("watch")
     holder, *watchers = cluster.ranked()[:4]
-    cluster.kill(holder)
+    cluster.lose(holder)
     cluster.run(5)
     suspicions, verdicts = cluster.listener.of("suspicion"), cluster.listener.of("verdict")
     assert {line["raised_by"] for line in suspicions} == set(map(name, watchers))

@@ -1,0 +1,382 @@
+"""How one agent comes to lead, and stops. The failure timeout is 1.5 s, so a lease is 9 s."""
+
+import math
+
+import pytest
+from pytest import approx
+
+from maxgossip.protocol.values import INT64_MAX
+from maxgossip.protocol.watch.claims import Claims
+from maxgossip.protocol.watch.messages import Answer, Last, Poll, Push, Reply, Request, Seat
+from maxgossip.protocol.watch.table import Entry
+from maxgossip.protocol.wire.addresses import pack_address
+from maxgossip.protocol.wire.lifeline import Dial
+from tests.protocol.watch.bench import Bench, at, card, gone
+
+
+class Candidate(Bench):
+    """Its value is 100, and it is ready once it hears from a peer."""
+
+    def __init__(self, peers=(2, 3), **options):
+        super().__init__(100, peers=peers, coordinators=(), **options)
+        self.machine.peers.pick = lambda: None
+
+    @property
+    def leads(self):
+        return self.watch.belief().is_leader
+
+    @property
+    def polls(self):
+        return [(t, to, m.poll) for t, to, m in self.sent if type(m) is Request and m.poll]
+
+    def polled(self, port):
+        return [t for t, to, _ in self.polls if to == port]
+
+    def meet(self, seat=None, notices=(), evidence=None):
+        return self.hear(Push([], list(notices), evidence, None, seat), 2)
+
+    def answer(self, port, busy=False, claimants=(), own=None, token=None):
+        token = self.polls[-1][2].token if token is None else token
+        return self.hear(
+            Answer(token, own or self.record(port), busy, list(claimants), [], None), port
+        )
+
+    def seat(self, value, term=1, held=True):
+        return Seat(term, held, self.record(value))
+
+    def stops(self):
+        return [line["reason"] for line in self.logged("stopped_leading")]
+
+
+def leader(**options):
+    bench = Candidate(**options)
+    bench.meet()
+    bench.answer(2)
+    bench.answer(3)
+    assert bench.leads
+    bench.forget()
+    return bench
+
+
+def test_the_first_leader_waits_for_every_peer_and_then_tells_them():
+    bench = Candidate()
+    bench.run(1)
+    assert bench.polls == []
+    bench.meet()
+    assert sorted((to, poll.claimant) for _, to, poll in bench.polls) == [
+        (2, bench.id),
+        (3, bench.id),
+    ]
+    bench.answer(2)
+    bench.answer(3, token=1)
+    assert not bench.leads
+    (_, push), _ = bench.answer(3)
+    assert (push.seat[:2], push.seat.record[0].id, push.seat.record[2]) == ((1, True), bench.id, 0)
+    assert (bench.events()[-1], bench.watch.belief().leader) == (("info", "leading", {}), "agent-1")
+
+
+def test_a_peer_that_stays_silent_has_twelve_tries():
+    bench = Candidate()
+    bench.meet()
+    bench.answer(2)
+    bench.run(1.49)
+    assert not bench.leads
+    bench.run(1.5)
+    assert (bench.leads, bench.polled(2)) == (True, [0])
+    assert bench.polled(3) == approx([n / 8 for n in range(13)])
+
+
+def test_a_peer_that_was_silent_before_is_asked_but_not_waited_for():
+    bench = Candidate()
+    bench.machine.peers.silence(at(3))
+    bench.meet()
+    bench.answer(2)
+    assert (bench.leads, bench.polled(3)) == (True, [0])
+
+
+def test_an_agent_that_it_hears_of_meanwhile_is_asked_and_waited_for():
+    bench = Candidate()
+    bench.meet()
+    bench.answer(2)
+    bench.learn(50, 2, port=2)
+    bench.answer(3)
+    assert (bench.leads, bench.polled(50), bench.polled(2)) == (False, [0], [0])
+    bench.answer(7, own=bench.record(50))  # from another of its addresses
+    assert bench.leads
+
+
+@pytest.mark.parametrize(("peers", "needed"), [(2, 1), (3, 2), (4, 2), (5, 3)])
+def test_a_later_leader_needs_only_a_majority(peers, needed):
+    bench = Candidate(range(2, 2 + peers))
+    bench.meet(bench.seat(50, term=4, held=False))
+    for port in range(2, 2 + needed):
+        assert not bench.leads
+        bench.answer(port)
+    assert (bench.leads, bench.watch.election.claims.term) == (True, 5)
+
+
+@pytest.mark.parametrize(("evidence", "leads"), [(None, True), ([], False)])
+def test_an_agent_of_the_first_release_is_not_waited_for(evidence, leads):
+    bench = Candidate([2])
+    bench.meet()
+    bench.hear(Reply([], [], evidence), 2)
+    assert bench.leads == leads
+
+
+def test_a_seated_leader_is_watched_and_waited_for():
+    bench = Candidate()
+    bench.meet(bench.seat(50))
+    assert (bench.polls, bench.ordered(Dial), bench.watch.belief().leader) == ([], [0], "agent-50")
+    bench.meet(notices=[gone(50, 2, None)])  # it may only have withdrawn its value
+    bench.run(0.6)
+    assert (bench.polls, bench.times(Request, 50)) == ([], [0.5])
+    bench.meet(bench.seat(50, held=False))
+    assert (bench.polled(2), bench.watch.belief().leader) == ([0.6], None)
+
+
+@pytest.mark.parametrize(("evidence", "polled_at"), [("closed", 0), ("unreachable", 0.25)])
+def test_a_verdict_on_the_leader_frees_the_seat(evidence, polled_at):
+    bench = Candidate()
+    bench.meet(bench.seat(50))
+    bench.meet(notices=[gone(50, 1)], evidence=[evidence])
+    bench.run(0.3)
+    assert (bench.polled(2)[0], bench.watch.belief().leader) == (polled_at, None)
+
+
+def test_a_seat_that_is_later_than_the_verdict_counts():
+    bench = Candidate()
+    bench.meet(bench.seat(50), [gone(50, 0)], ["closed"])
+    assert (bench.polls, bench.watch.belief().leader) == ([], "agent-50")
+
+
+@pytest.mark.parametrize("how", ["busy", "named", "polls"])
+def test_another_claimant_must_say_that_it_is_idle(how):
+    bench = Candidate()
+    bench.meet()
+    if how == "polls":
+        bench.hear(Request([bench.record(2), bench.record(3)], [], None, poll=Poll(1, 3)), 3)
+    own = bench.watch.table.own_record(0)
+    bench.answer(2, claimants=[own, bench.record(2), *[bench.record(3)] * (how == "named")])
+    if how == "busy":
+        bench.answer(3, busy=True)
+    assert list(bench.watch.election.claims.claimants) == [3]
+    bench.keep_alive(1.9, 3)
+    assert (bench.leads, bench.polled(3)[-2:]) == (False, [1.5, 1.875])
+    bench.answer(3)
+    assert (bench.leads, bench.watch.election.claims.claimants) == (True, {})
+
+
+def test_a_claimant_that_has_left_is_not_waited_for():
+    bench = Candidate([2])
+    bench.meet(notices=[gone(50, 1, None)])
+    bench.answer(2, claimants=[bench.record(50)])
+    assert bench.leads
+
+
+def test_it_answers_a_poll_with_the_holder_the_seat_and_the_other_claimants():
+    bench = Bench()
+    bench.run(1)
+    seat = Seat(3, False, bench.record(9))
+    for port in (40, 50):
+        sent = bench.hear(
+            Request([bench.record(port)], [], None, [], [], seat, Poll(7, port)), port
+        )
+    to, answer = sent[-1]
+    assert (to, answer.token, answer.own[0].id, answer.busy) == (50, 7, bench.id, False)
+    assert answer[3:] == ([bench.record(40)], [bench.record(50)], seat)
+    assert bench.times(Reply) == []
+
+
+@pytest.mark.parametrize("leads", [False, True])
+def test_it_is_busy_while_it_claims_or_leads_but_yields_to_a_better_claim(leads):
+    bench = leader() if leads else Candidate()
+    bench.meet()
+    for value, busy, best in ((50, True, 100), (200, False, 200)):
+        _, answer = bench.hear(Request([bench.record(value)], [], None, poll=Poll(7, value)), 2)[-1]
+        assert (answer.busy, answer.records[0][0].value) == (busy, best)
+
+
+@pytest.mark.parametrize(("min_agents", "memory"), [(1, 18), (2, 38.5)])
+def test_a_claim_is_remembered_for_as_long_as_it_may_matter(min_agents, memory):
+    bench = Bench(min_agents=min_agents)
+    bench.hear(Request([bench.record(50)], [], None, poll=Poll(7, 50)), 50)
+    for now, remembered in ((memory, 1), (memory + 1, 0)):
+        bench.wake(now)
+        assert len(bench.watch.election.claims.claimants) == remembered
+
+
+def test_claims_come_in_bursts_of_three_and_then_one_an_interval():
+    bench = Candidate(interval=0.5)
+    bench.meet()
+    for step in range(1, 12):
+        bench.run(step / 10)
+        bench.machine.set_value(None, bench.now)
+        bench.machine.set_value(100, bench.now)
+        bench.collect()
+    began = {poll.token: t for t, _, poll in reversed(bench.polls)}
+    assert sorted(began.values()) == approx([0, 0.1, 0.2, 0.5, 1])
+
+
+@pytest.mark.parametrize(
+    ("margin", "other", "stops"),
+    [
+        (0, 100, []),
+        (0, 100.5, ["outranked"]),
+        (5, 105, []),
+        (5, 106, ["outranked"]),
+        (math.inf, 1e308, []),
+    ],
+)
+def test_a_leader_stops_for_a_value_that_is_better_by_more_than_the_margin(margin, other, stops):
+    bench = leader(margin=margin)
+    bench.hear(Push([(card(other, 2)._replace(id=INT64_MAX), 1, 0)], []), 2)
+    assert (bench.stops(), bench.leads) == (stops, not stops)
+
+
+@pytest.mark.parametrize(
+    ("reason", "cause"),
+    [
+        ("leaving", lambda bench: bench.machine.resign(0)),
+        ("no_value", lambda bench: bench.machine.set_value(None, 0)),
+        ("given_up", lambda bench: bench.meet(notices=[gone(bench.id, INT64_MAX)])),
+        ("deposed", lambda bench: bench.meet(bench.seat(50, term=2))),
+        ("stalled", lambda bench: bench.wake(10)),
+    ],
+)
+def test_it_says_why_it_stops(reason, cause):
+    bench = leader()
+    bench.machine.set_working(True, 0)
+    cause(bench)
+    bench.run(bench.now + 0.2)
+    assert ("info", "stopped_leading", {"reason": reason}) in bench.events()
+    assert (bench.stops(), bench.leads, bench.polls) == ([reason], False, [])
+
+
+def test_a_short_stall_and_the_seat_of_one_that_has_gone_do_not_stop_it():
+    bench = leader()
+    bench.wake(9.9)
+    bench.meet(bench.seat(50, term=7, held=False))
+    assert (bench.stops(), bench.watch.election.seat()[:2]) == ([], (8, True))
+
+
+def test_after_a_stall_old_answers_do_not_count():
+    bench = Candidate()
+    bench.meet()
+    token = bench.polls[0][2].token
+    bench.answer(2)
+    bench.wake(2)
+    bench.answer(3, token=token)
+    assert (bench.leads, bench.polled(2)) == (False, [0, 2])
+
+
+def test_the_seat_is_given_up_only_after_the_work_and_the_successor_hears_first():
+    bench = leader()
+    bench.machine.set_working(True, 0)
+    assert {m.seat.held for _, m in bench.learn(200, port=2)} == {True}
+    bench.run(0.3)
+    bench.machine.set_working(False, 0.3)
+    sent = bench.collect()
+    assert (sent[0][0], len(sent), {m.seat.held for _, m in sent}) == (200, 3, {False})
+    assert sent[0][1].seat.record[1] >= 300_000
+
+
+def test_a_leaver_gives_up_the_seat_even_if_its_work_runs_on():
+    bench = leader()
+    bench.machine.set_value(101, 0)
+    bench.machine.set_working(True, 0)
+    bench.machine.leave(0)
+    seats = [m.seat for _, m in bench.collect() if type(m) is Last]
+    assert {(seat.held, seat.record[0].value) for seat in seats} == {(False, 101)}
+
+
+def test_too_few_answers_make_no_leader_and_its_own_does_not_count():
+    bench = Candidate([2, 3, 4], min_agents=3)
+    bench.meet()
+    bench.answer(2)
+    bench.answer(4, own=bench.watch.table.own_record(0))
+    bench.run(4.6)
+    assert (bench.leads, bench.polled(2)) == (False, [0, 4.5])
+
+
+def test_a_leader_polls_every_failure_timeout_and_stops_a_lease_after_the_last_full_answer():
+    bench = leader(min_agents=3)
+    bench.run(1.6)
+    bench.answer(2, busy=True)
+    bench.answer(3)
+    bench.run(3.1)
+    bench.answer(2)
+    bench.run(10.49)
+    assert (bench.leads, bench.polled(2), bench.polled(3)[:4]) == (
+        True,
+        [1.5, 3],
+        [1.5, 3, 3.375, 3.75],
+    )
+    assert ({poll.claimant for *_, poll in bench.polls}, bench.watch.election.claims.claimants) == (
+        {None},
+        {},
+    )
+    bench.run(10.5)
+    assert bench.stops() == ["too_few_agents"]
+
+
+def test_with_min_agents_1_a_leader_polls_nobody():
+    bench = leader()
+    bench.run(30)
+    assert (bench.leads, bench.polls) == (True, [])
+
+
+@pytest.mark.parametrize(("evidence", "polled_at"), [("closed", 0), ("unreachable", 20.5)])
+def test_a_majority_waits_out_the_lease_and_grace_of_a_leader_that_may_be_alive(
+    evidence, polled_at
+):
+    bench = Candidate(min_agents=2)
+    bench.meet(bench.seat(50), [gone(50, 1)], [evidence])
+    bench.run(polled_at)
+    assert bench.polled(2) == [polled_at]
+    bench.answer(2, own=(card(2), 20_499_999, 0))  # it has restarted since
+    assert bench.leads == (evidence == "closed")
+    bench.answer(3, own=(card(3), 20_500_000, 0))
+    assert bench.leads
+
+
+def test_with_a_coordinator_that_may_not_know_all_only_a_known_seat_lets_it_stand():
+    bench = Bench(100, peers=[2])
+    bench.hear(Push([], []), 2)
+    assert bench.sent == []
+    ((_, request),) = bench.hear(Push([], [], seat=Seat(1, False, bench.record(50))), 2)
+    assert request.poll.claimant == bench.id
+
+
+def test_of_two_seats_the_term_counts_first_then_the_id_then_the_stamp():
+    claims, anywhere = Claims(10), pack_address(("0.0.0.0", 5))
+    assert (claims.seat(0), claims.held) == (None, False)
+    heard = [(1, 5, 9), (1, 5, 9), (1, 4, 99), (1, 5, 10), (1, 6, 1), (0, 9, 9), (2, 5, 1)]
+    known = []
+    for now, (term, id, stamp) in enumerate(heard):
+        claims.hear_seat(
+            Seat(term, True, (card(id)._replace(address=anywhere), stamp, 0)), "10.0.0.1", now
+        )
+        known.append(claims.leader.born)
+    assert known == [0, 0, 0, 3, 4, 4, 6]
+    assert claims.seat(7) == Seat(2, True, (card(5), 1, 1_000_000))
+    claims.term = INT64_MAX
+    claims.take_seat(claims.leader)
+    assert claims.term == INT64_MAX
+
+
+def test_the_four_freshest_claims_are_kept_until_a_seat_settles_them():
+    claims = Claims(10)
+    for id, stamp, born in [
+        (1, 1, 0),
+        (2, 1, 1),
+        (3, 1, 2),
+        (1, 2, 3),
+        (2, 1, 9),
+        (4, 1, 4),
+        (5, 1, 5),
+    ]:
+        claims.hear_claim(Entry(card(id), stamp, born))
+    assert list(claims.claimants) == [1, 3, 4, 5]
+    claims.hear_seat(Seat(1, True, (card(1), 1, 0)), "10.0.0.1", 6)
+    claims.hear_seat(Seat(2, True, (card(3), 1, 0)), "10.0.0.1", 6)
+    assert list(claims.claimants) == [1, 4, 5]

@@ -1,0 +1,178 @@
+"""What one `watch` agent says, and what it makes of what it hears."""
+
+import pytest
+
+from maxgossip.protocol.algorithm import Acknowledge
+from maxgossip.protocol.belief import Holder
+from maxgossip.protocol.settings import Settings
+from maxgossip.protocol.watch.gossip import Watch
+from maxgossip.protocol.watch.messages import Last, Notice, Push, Reply, Request
+from maxgossip.protocol.wire.addresses import pack_address
+from tests.protocol.watch.bench import Bench, at, card, gone
+
+
+def values(message):
+    return [record[0].value for record in message.records]
+
+
+def reasons(bench):
+    return [(line["holder"], line["reason"]) for line in bench.logged("estimate")]
+
+
+def test_its_belief_names_the_best_as_users_gave_them():
+    bench = Bench(5, aggregate="min")
+    bench.watch.table.merge([(card(-3, 3), 1, 0)], "10.0.0.1", 0)
+    belief = bench.watch.belief()
+    assert (belief.estimate, belief.is_holder, bench.watch.y) == (3, False, -3)
+    assert belief.ranking == (
+        Holder("agent-3", "10.0.0.1:3", 3),
+        Holder("agent-1", "10.0.0.1:1", 5),
+    )
+    assert (Bench().watch.belief().is_holder, Bench(None).watch.belief().estimate) == (True, None)
+
+
+def test_the_pause_timeout_has_an_effect_only_with_lifelines():
+    with_them, without = (Watch.reads(Settings("a", lifeline=on)) for on in (True, False))
+    assert set(without) == {"failure_timeout", "lifeline", "margin", "min_agents", "grace"}
+    assert set(with_them) - set(without) == {"pause_timeout"}
+
+
+def test_a_newcomer_greets_several_peers_and_then_one_an_interval():
+    bench = Bench(peers=range(100, 140))
+    assert len(bench.wake(0)) == 8
+    bench.learn(50)
+    assert [(type(m), m.ask) for _, m in bench.wake(1)] == [(Request, None)]
+
+
+def test_a_farewell_or_its_own_echo_does_not_make_it_ready():
+    bench = Bench()
+    own = bench.watch.table.own.card
+    bench.hear(Last([], [], 1))
+    bench.hear(Request([(own, 1, 0)], [], None))
+    assert not bench.machine.readiness.ready
+    bench.hear(Push([(own, 1, 1)], []))
+    assert bench.machine.readiness.ready
+
+
+def test_a_request_gets_what_its_sender_lacks_and_a_push_only_what_is_owed():
+    bench = Bench()
+    bench.learn(50, 40)
+    bench.hear(Push([], [gone(60, 5)], ["closed"]))
+    ((to, reply),) = bench.hear(Request([(card(50), 1, 0)], [], None), 7)
+    assert (to, type(reply), values(reply), reply[1:]) == (7, Reply, [40, 1], ([], [], [], None))
+    assert bench.learn(50) == []
+    for kind in (Push, lambda *view: Request(*view, None)):
+        ((to, reply),) = bench.hear(kind([(card(60), 5, 0), (card(50), 1, 0)], []), 7)
+        assert (to, values(reply), reply[1:3]) == (7, [40, 1], ([gone(60, 5)], ["closed"]))
+
+
+@pytest.mark.parametrize(("peers", "audience"), [(10, 6), (60, 8)])
+def test_a_new_holder_is_pushed_to_a_few_peers(peers, audience):
+    bench = Bench(peers=range(100, 100 + peers))
+    assert [(type(m), values(m)) for _, m in bench.learn(50)] == [(Push, [50, 1])] * audience
+    assert (bench.learn(40), reasons(bench)) == ([], [("agent-50", "gossip")])
+
+
+def test_a_holder_that_drops_out_of_the_best_pushes_its_lower_value():
+    bench = Bench(60)
+    bench.learn(50, 40, 30)
+    bench.machine.set_value(5, 0)
+    assert values(bench.collect()[0][1]) == [50, 40, 30, 5]
+    assert values(bench.learn(70)[0][1]) == [70, 50, 40, 30, 5]
+    assert reasons(bench) == [("agent-50", "value"), ("agent-70", "gossip")]
+
+
+def test_a_withdrawn_value_is_pushed_and_its_echo_is_no_accusation():
+    bench = Bench()
+    bench.learn(50)
+    bench.machine.set_value(None, 0)
+    ((_, push),) = bench.collect()
+    assert (values(push), push.notices) == ([50], [gone(bench.id, 2, None)])
+    assert (bench.hear(push), bench.logged("refuted")) == ([], [])
+
+
+def test_news_rides_in_messages_for_four_intervals_and_four_at_a_time():
+    bench = Bench(interval=0.5)
+    for value in range(50, 55):
+        bench.learn(value)
+        bench.hear(Push([], [gone(value, 1, None)]))
+    for now, ids in ((1.9, [54, 53, 52, 51]), (2, [])):
+        bench.run(now)
+        reply = bench.hear(Request([], [], None))[0][1]
+        assert [(each.id, each.age) for each in reply.notices] == [(id, 1_900_000) for id in ids]
+
+
+@pytest.mark.parametrize(("age", "ranking"), [(170_000_000, [1]), (170_000_001, [50, 1])])
+def test_a_notice_past_the_horizon_is_ignored(age, ranking):
+    bench = Bench(interval=0.5)
+    bench.learn(50)
+    bench.hear(Push([], [gone(50, 1, None, age)]))
+    assert bench.ranking == ranking
+
+
+def test_a_notice_of_a_lower_value_revises_the_record():
+    bench = Bench()
+    bench.learn(50, 40)
+    bench.run(1)
+    bench.hear(Push([], [Notice(50, 1, 0, 20, None)]))
+    assert bench.ranking == [50, 40, 1]
+    bench.hear(Push([], [Notice(50, 2, 250_000, 30, None)]))
+    assert bench.watch.table.best[1].record(1) == (card(30, 50), 2, 250_000)
+    assert reasons(bench)[-1] == ("agent-40", "gossip")
+
+
+def test_a_leaver_is_acknowledged_and_dropped():
+    bench = Bench(peers=[7])
+    bench.learn(50)
+    sent = bench.hear(Last([(card(40), 1, 0)], [gone(50, 2, None)], 77), 50)
+    assert (sent[0], reasons(bench)[-1]) == ((50, Acknowledge(77)), ("agent-40", "departure"))
+    bench.hear(Last([], [], 78), 7)
+    assert set(bench.machine.peers) == {at(99)}
+
+
+def test_its_last_message_holds_the_others_records_and_its_own_notice():
+    bench = Bench(60)
+    bench.learn(50)
+    bench.machine.endpoint.now = 0.5
+    last = bench.watch.leave(77)
+    assert last == Last([(card(50), 1, 500_000)], [gone(bench.id, 500_001, None)], 77, None)
+    assert bench.collect() == [(99, last)]
+
+
+def test_it_refutes_each_verdict_on_itself_once():
+    bench = Bench()
+    bench.run(1)
+    id = bench.id
+    assert bench.hear(Push([], [Notice(id, 0, 0, 0, None)])) == []
+    ((_, push),) = bench.hear(Push([], [gone(id, 0)]))
+    assert (push.records[0][0].id, bench.hear(Push([], [gone(id, 1_000_001)]))) == (id, [])
+    bench.run(1.5)
+    bench.hear(Push([], [gone(id, 1_000_002)]))
+    refuted = [each for each in bench.events() if each[1] == "refuted"]
+    assert refuted == [("warning", "refuted", {"raised_by": "somebody"})] * 2
+    assert (bench.machine.setbacks, bench.id) == (2, id)
+
+
+def test_a_verdict_that_no_stamp_beats_makes_it_take_a_new_id():
+    bench = Bench()
+    bench.run(1)
+    id = bench.id
+    ((_, push),) = bench.hear(Push([], [gone(id, 1_000_000)]))
+    assert push.records[0][0].id == bench.id != id
+
+
+def test_its_record_follows_its_address():
+    bench = Bench(peers=[7])
+    bench.machine.directory.address = "10.0.0.2", 1
+    assert bench.wake(0)[0][1].records[0][0].address == pack_address(("10.0.0.2", 1))
+
+
+def test_a_holders_new_address_is_logged_at_most_once_in_ten_intervals():
+    bench = Bench(interval=0.01)
+    bench.watch.watcher.wake = lambda: None
+    for stamp, now in enumerate((0, 0.01, 0.1, 0.105, 0.11)):
+        bench.now = now
+        moved = card(50)._replace(address=card(100 + stamp).address)
+        bench.hear(Push([(moved, stamp, 0)], []))
+    assert reasons(bench) == [("agent-50", reason) for reason in ("gossip", "address", "address")]
+    assert bench.logged("estimate")[-1]["holder_address"] == "10.0.0.1:104"
