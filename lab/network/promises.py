@@ -10,6 +10,7 @@ from maxgossip.lab.network.cluster import Agent, SimulatedCluster
 from maxgossip.lab.network.invariants import require
 
 SETTLE = 20
+FIRST_LEADER = 35  # more, since a coordinator that has restarted must first fill up again
 AFTER_STOP = 3.0  # a push can miss an agent, which then waits for its next exchange
 AFTER_DEATH = 5.0
 SAT_OUT = 1.2
@@ -21,10 +22,14 @@ def check_promises(cluster: SimulatedCluster) -> None:
     cluster.run(SETTLE)
     _check_rest(cluster)
     valued = [agent for agent in cluster.ranked() if agent.machine.value is not None]
-    leaders = [agent for agent in cluster.agents if agent.machine.algorithm.belief().is_leader]
-    require(leaders == valued[:1], "the holder leads, and no other agent")
+    leads = cluster.run(FIRST_LEADER, until=lambda: _leaders(cluster) == valued[:1])
+    require(leads, "the holder leads, and no other agent")
     if len(valued) > 1:
         cluster.rng.choice((_stop, _kill, _lose, _pause))(cluster)
+
+
+def _leaders(cluster: SimulatedCluster) -> list[Agent]:
+    return [agent for agent in cluster.agents if agent.machine.algorithm.belief().is_leader]
 
 
 def _check_rest(cluster: SimulatedCluster) -> None:

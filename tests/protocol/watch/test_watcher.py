@@ -379,10 +379,11 @@ def test_without_a_lifeline_it_takes_anothers_word_for_a_pause():
 def test_calls_that_fail_come_ever_more_rarely():
     bench = watching(50, interval=2)
     lifelines, endpoint, waits = bench.watch.lifelines, bench.machine.endpoint, []
+    endpoint.now = 5
     for _ in range(10):
         lifelines.hear(50, "closed", b"")
         assert endpoint.orders.pop() == HangUp(50)
-        failed = endpoint.now = round(endpoint.now)
+        failed = endpoint.now
         while not endpoint.orders:
             endpoint.now += 1
             lifelines.keep(bench.watch.table.others)
