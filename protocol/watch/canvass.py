@@ -56,6 +56,10 @@ class Canvass:
             for address in self._unanswered | dict.fromkeys(insist_on):
                 self._send(address, self.poll)
 
+    def excuse(self, address: Address) -> None:
+        self._expected.discard(address)
+        self._unanswered.pop(address, None)
+
     def heard(self, address: Address) -> None:
         if address in self._unanswered:
             del self._unanswered[address]

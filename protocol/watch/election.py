@@ -111,6 +111,10 @@ class Election:
         if self._canvass:
             self._canvass.heard(source)
 
+    def hear_leaver(self, source: Address) -> None:
+        if self._canvass:
+            self._canvass.excuse(source)
+
     def stalled(self, seconds: float) -> None:
         self._canvass = None
         if self.leading and seconds >= self._context.settings.pause:

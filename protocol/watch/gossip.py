@@ -117,9 +117,14 @@ class Watch(Algorithm):
         if isinstance(message, Last):
             self._take_notices(message.notices, ())
             self._context.peers.silence(source)
+            election.hear_leaver(source)
             self._context.send(Acknowledge(message.token), source)
         elif not isinstance(message, Answer):
             self._converse(message, source, owed)
+        if table.wronged:
+            # Another stood in for it here, so its hooks must run again.
+            (holder, notice), table.wronged = table.wronged, None
+            self._context.send(Push([], [notice]), unpack_address(holder.card.address))
         if self.relay.asks:
             for asker in self.relay.answered(now):
                 self._context.send(Reply(*self._view()), asker)

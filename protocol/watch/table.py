@@ -49,8 +49,9 @@ class Table:
         self.others: dict[int, Entry] = {}  # the best, but for its own
         self.retired = Retired(news_s, horizon_s)
         self.horizon = horizon_s * MICROSECONDS
-        self.reranked = False  # these two are for the caller to clear
+        self.reranked = False  # these three are for the caller to clear
         self.news = False
+        self.wronged: tuple[Entry, Notice] | None = None  # a holder back from a private verdict
         self._epoch = now
 
     @property
@@ -126,11 +127,13 @@ class Table:
         return stamp <= notice.stamp and card.value != notice.value
 
     def _admit(self, entry: Entry) -> None:
+        self.others[entry.card.id] = entry
+        self._rank()
         if kept := self.retired.pardon(entry.card.id):
             entry.doubted = kept.notice.raised_by is not None and not kept.private
             self.news = True  # given up in error: others should hear of that as quickly
-        self.others[entry.card.id] = entry
-        self._rank()
+            if kept.private and entry is self.holder:
+                self.wronged = entry, kept.notice
 
     def _rank(self) -> None:
         own = (self.own,) if self.offered else ()

@@ -94,6 +94,17 @@ def test_a_peer_that_was_silent_before_is_asked_but_not_waited_for():
     assert (bench.leads, bench.polled(3)) == (True, [0])
 
 
+def test_a_peer_that_says_goodbye_is_neither_waited_for_nor_counted():
+    bench = Candidate([2, 3, 4, 5])
+    bench.meet(bench.seat(50, held=False))
+    for port in (2, 3):
+        bench.hear(Last([], [], 1), port)
+    bench.run(0.2)
+    assert (bench.leads, bench.polled(2)) == (False, [0])
+    bench.answer(4)
+    assert bench.leads
+
+
 def test_an_agent_that_it_hears_of_meanwhile_is_asked_and_waited_for():
     bench = Candidate()
     bench.meet()

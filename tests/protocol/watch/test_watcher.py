@@ -62,6 +62,14 @@ def test_a_watcher_that_has_heard_nobody_keeps_its_verdict_to_itself():
     assert [m.notices for _, _, m in bench.sent if m.notices] == []
 
 
+def test_a_holder_that_it_gave_up_in_private_is_told_so_once_it_is_back():
+    bench = watching(50, 40)
+    bench.run(7)
+    assert [cause for cause, _ in verdicts(bench)] == ["isolated"] * 2
+    told = [(to, m) for to, m in bench.learn(50, 40) + bench.learn(50) if m.notices]
+    assert told == [(50, Push([], [gone(50, 6_000_002, "agent-1")]))]
+
+
 @pytest.mark.parametrize(("answered_at", "cleared"), [(4.9, 0), (5.01, 1)])
 def test_a_suspicion_is_logged_as_cleared_only_if_it_was_logged(answered_at, cleared):
     bench = watching(50)
