@@ -10,7 +10,7 @@ from maxgossip.lab.network.cluster import Agent, SimulatedCluster
 from maxgossip.lab.network.invariants import require
 
 SETTLE = 20
-FIRST_LEADER = 35  # more, since a coordinator that has restarted must first fill up again
+FIRST_LEADER = 130  # a newcomer that is listed only with the dead waits until their leases end
 AFTER_STOP = 3.0  # a push can miss an agent, which then waits for its next exchange
 AFTER_DEATH = 5.0
 SAT_OUT = 1.2
@@ -19,11 +19,11 @@ MOST_PACKETS_AT_REST = 6.0  # an agent an interval
 
 def check_promises(cluster: SimulatedCluster) -> None:
     """One of them, drawn at random."""
-    cluster.run(SETTLE)
-    _check_rest(cluster)
     valued = [agent for agent in cluster.ranked() if agent.machine.value is not None]
     leads = cluster.run(FIRST_LEADER, until=lambda: _leaders(cluster) == valued[:1])
     require(leads, "the holder leads, and no other agent")
+    cluster.run(SETTLE)
+    _check_rest(cluster)
     if len(valued) > 1:
         cluster.rng.choice((_stop, _kill, _lose, _pause))(cluster)
 

@@ -113,7 +113,7 @@ class Watch(Algorithm):
         if isinstance(message, Answer):
             election.hear_answer(message, source)
         if watcher.suspicions:
-            watcher.review(replied=type(message) is Reply)
+            watcher.review(source if type(message) is Reply else None)
         if isinstance(message, Last):
             self._take_notices(message.notices, ())
             self._context.peers.silence(source)

@@ -38,6 +38,7 @@ class Suspicion:
     closed: bool = False  # its lifeline has closed
     listening: bool = False  # but its port has taken a new call
     frozen_until: float | None = None  # its host answers, so it has until then
+    disowned: bool = False  # a process runs at its address, and does not own the record
 
 
 class Watcher:
@@ -81,9 +82,9 @@ class Watcher:
                 else:
                     self._conclude(suspicion)
 
-    def review(self, replied: bool = False) -> None:
+    def review(self, replier: Address | None = None) -> None:
         """End the suspicions that a merge has answered or made moot."""
-        subjects, now = self.duty.subjects, self._context.endpoint.now
+        subjects, now, replied = self.duty.subjects, self._context.endpoint.now, bool(replier)
         for id, suspicion in list(self.suspicions.items()):
             entry = suspicion.entry
             if subjects.get(id) is not entry:
@@ -105,6 +106,8 @@ class Watcher:
                     self._context.endpoint.emit(
                         "info", "suspicion_cleared", subject=entry.card.name
                     )
+            elif replier == unpack_address(entry.card.address):
+                suspicion.disowned, suspicion.frozen_until = True, None
 
     def frozen(self) -> list[int]:
         return [id for id, each in self.suspicions.items() if each.frozen_until][:BEST]
@@ -120,7 +123,7 @@ class Watcher:
         entry, suspicion = self.duty.subjects.get(id), self.suspicions.get(id)
         if entry and hint == "closed":
             self._hasten(entry)
-        elif suspicion and hint == "frozen":
+        elif suspicion and hint == "frozen" and not suspicion.disowned:
             suspicion.frozen_until = suspicion.since + self._settings.pause
         elif suspicion and suspicion.closed and hint == "listening":
             suspicion.listening, suspicion.spacing = True, self._spacing

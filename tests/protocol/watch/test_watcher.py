@@ -366,6 +366,15 @@ def test_its_own_lifeline_outweighs_hearsay_that_the_host_is_lost(evidence, rank
     assert bench.ranking == ranking
 
 
+@pytest.mark.parametrize(("replier", "ranking"), [(50, [1]), (7, [50, 1])])
+def test_an_owner_that_has_taken_a_new_id_is_not_thought_frozen(replier, ranking):
+    bench = frozen()
+    bench.hear(Reply([], [], []), replier)
+    bench.report(50, "acknowledged")
+    bench.run(6)
+    assert bench.ranking == ranking
+
+
 def test_a_crash_in_a_pause_is_seen_at_once():
     bench = frozen()
     bench.report(50, "closed")
