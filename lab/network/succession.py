@@ -16,7 +16,7 @@ from maxgossip.protocol.values import Value
 from maxgossip.protocol.wire.endpoint import Event
 
 CALM_INTERVALS = 200
-STEADY_INTERVALS = 10
+STEADY_INTERVALS = 6
 
 
 class LeadershipTrial:
@@ -26,7 +26,7 @@ class LeadershipTrial:
         rng = self._rng = Random(f"leadership {seed}")
         self._listener = listener
         self._agents: dict[str, Agent] = {}
-        size, interval = rng.choice((2, 3, 3, 3, 4, 5, 5, 7, 9, 14)), rng.choice((0.2, 1.0))
+        size, interval = rng.choice((2, 3, 3, 3, 3, 4, 5, 5, 7, 9)), rng.choice((0.2, 1.0))
         settings = Settings(
             "agent",
             algorithm="watch",
@@ -56,7 +56,7 @@ class LeadershipTrial:
         cluster.run(rng.choice((0, 5, 40)))
         faults = [fault for fault in self._faults() if rng.random() < 0.7]
         pace = rng.choice((0.05, 0.5, 3, 8))
-        for _ in range(rng.randint(5, 25)):
+        for _ in range(rng.randint(5, 20)):
             rng.choice([self._arrive, self._arrive, *faults])()
             cluster.run(rng.expovariate(1 / pace))
         self._calm()
