@@ -36,10 +36,19 @@ from maxgossip.lab.bench.systems import SERF_INTERVAL, SYSTEMS
     type=click.Choice(ROWS),
     multiple=True,
     example="kill",
-    help="An experiment to run; repeatable. rest is traffic, RSS and CPU; bystander is the "
-    "departure of the runner-up; pause runs kill too.  [default: all]",
+    help="An experiment to run; repeatable. lost drops all of the holder's packets; rest is "
+    "traffic, RSS and CPU; bystander is the departure of the runner-up; pause runs kill too; "
+    "handover is the gap between jobs under `run`.  [default: all]",
 )
-@option("--trials", type=click.IntRange(1, 1000), default=10, help="Kills, stops and arrivals.")
+@option(
+    "--together",
+    type=click.Choice(SYSTEMS),
+    multiple=True,
+    example="hybrid",
+    help="Run these systems side by side, to save time; repeatable. They then share the CPU, "
+    "so name only those whose times are seconds.",
+)
+@option("--trials", type=click.IntRange(1, 1000), default=10, help="Of each timed event.")
 @option(
     "--interval",
     type=number("seconds", 0.02, 60),
@@ -64,6 +73,7 @@ def command(
     systems: tuple[str, ...],
     sizes: tuple[int, ...],
     rows: tuple[str, ...],
+    together: tuple[str, ...],
     trials: int,
     interval: float,
     window: int,
@@ -71,11 +81,11 @@ def command(
     out: Path | None,
     redraw: bool,
 ) -> None:
-    """Measure our algorithms beside Serf and kinship, on real processes.
+    """Measure our algorithms beside Serf, kinship and keepalived, on real processes.
 
-    Runs one cluster at a time; with the defaults that takes over half an hour. Results are saved
-    after every trial. Counting and losing packets needs Linux, root and nftables; without them
-    the other rows still run.
+    Runs one cluster at a time; with the defaults that takes over an hour. Results are saved
+    after every trial. keepalived, and counting and losing packets, need Linux, root and
+    nftables; without them the rest still runs.
 
     \b
     Examples:
@@ -89,6 +99,8 @@ def command(
     from maxgossip.lab.bench.run import Benchmark, Plan
     from maxgossip.lab.local.signals import run_until_signal
 
+    if absent := sorted(set(together) - set(systems or SYSTEMS)):
+        raise bad_option("--together", f"{absent[0]} is not among those given with --system")
     if redraw and out is None:
         raise bad_option("--out", "--redraw needs the folder of an earlier run")
     folder = out or Path(time.strftime("out/bench-%Y%m%d-%H%M%S"))
@@ -118,6 +130,7 @@ def command(
         interval=interval,
         window=window,
         seed=Random().randrange(10**6) if seed is None else seed,
+        together=together,
     )
     benchmark = Benchmark(plan, on_step)
     try:

@@ -2,17 +2,18 @@
 
 from typing import Literal, NotRequired, TypedDict
 
-ROWS = ("kill", "stop", "arrival", "bystander", "rest", "loss", "pause")
+ROWS = ("kill", "lost", "stop", "arrival", "bystander", "rest", "loss", "pause", "handover")
 
 
 class Trial(TypedDict):
     """One event, followed until every agent first held the true maximum and then a while more."""
 
-    seconds: float | None  # None: not within `waited`
+    seconds: float | None  # None: not within `waited`. For keepalived, until one master is left
     waited: float
     first_move: float | None  # when an agent that was already there first changed its estimate
     moved: int  # how many of those did
     dipped: int  # how many fell below the new true maximum
+    takeover: NotRequired[float | None]  # when the next in rank first took itself for the holder
     loading: NotRequired[float]  # an arrival's time from launch to first line
 
 
@@ -23,7 +24,8 @@ class Traffic(TypedDict):
     bytes: float
     busiest_packets: float  # received
     holder_packets: float  # received
-    largest_datagram: int
+    holder_sent: NotRequired[float]
+    largest_datagram: int  # 0: it sends no UDP
 
 
 class Usage(TypedDict):
@@ -42,11 +44,12 @@ class Loss(TypedDict):
 class PauseTrial(TypedDict):
     seconds: float
     sat_out: bool
+    first_move: NotRequired[float]  # the holder was resumed at once
 
 
 class Pause(TypedDict):
     longest: float | None  # None: no length tried was sat out every time
-    unbounded: bool  # a kill was never noticed either
+    unbounded: bool  # the longest tried was sat out
     trials: list[PauseTrial]
 
 
@@ -57,7 +60,9 @@ class Run(TypedDict, total=False):
     version: str
     settings: dict[str, object]
     agents: int
+    beside: list[str]  # the systems that ran at the same time
     kill: list[Trial]
+    lost: list[Trial]
     stop: list[Trial]
     arrival: list[Trial]
     bystander: dict[Literal["stop", "kill"], Trial]
@@ -65,6 +70,7 @@ class Run(TypedDict, total=False):
     usage: Usage
     loss: dict[str, Loss]  # by percent
     pause: Pause
+    handover: dict[Literal["stop", "kill"], list[float]]  # from one job's end to the next's start
     error: str
     took: float
 

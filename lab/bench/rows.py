@@ -2,11 +2,11 @@
 
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from maxgossip.lab.bench.results import Results, Run, Trial
-from maxgossip.lab.bench.systems import OURS
+from maxgossip.lab.bench.systems import KEEPALIVED, OURS, SYSTEMS
 
 
 @dataclass(frozen=True)
@@ -46,26 +46,40 @@ def sizes(results: Results) -> list[int]:
 
 
 def systems_at(results: Results, size: int) -> list[str]:
-    return [run["system"] for run in results["runs"] if run["agents"] == size]
+    return [run["system"] for run in _runs_at(results, size)]
+
+
+def _runs_at(results: Results, size: int) -> list[Run]:
+    """Ours first, whatever the order in which they ran."""
+    runs = [run for run in results["runs"] if run["agents"] == size]
+    return sorted(runs, key=lambda run: (*SYSTEMS, run["system"]).index(run["system"]))
 
 
 def rows(results: Results, size: int) -> list[Row]:
     found: dict[str, Row] = {}
-    for run in results["runs"]:
-        if run["agents"] == size:
-            for label, cell in _cells(run):
-                found.setdefault(label, Row(label, label == PAUSE)).cells[run["system"]] = cell
+    for run in _runs_at(results, size):
+        for label, cell in _cells(run):
+            found.setdefault(label, Row(label, label == PAUSE)).cells[run["system"]] = cell
     return list(found.values())
 
 
 def _cells(run: Run) -> Iterator[tuple[str, Cell]]:
-    yield from _failover("holder killed", run.get("kill", []))
-    yield from _failover("holder stopped", run.get("stop", []))
+    for event, departures in (
+        ("holder killed", run.get("kill", [])),
+        ("host lost", run.get("lost", [])),
+        ("holder stopped", run.get("stop", [])),
+    ):
+        if run["system"] not in KEEPALIVED:  # its backups never say who the master is
+            yield from _failover(event, departures)
+        if departures and "takeover" in departures[0]:
+            times = [trial["takeover"] for trial in departures]
+            yield f"{event}, takeover s", _summary(statistics.median, times, departures)
     if arrivals := run.get("arrival"):
         yield from _failover("higher arrival", arrivals)
         loading = statistics.median(trial["loading"] for trial in arrivals)
-        yield "  of which loading, median s", _number(loading, 2)
-    if trials := [*run.get("kill", []), *run.get("stop", []), *run.get("arrival", [])]:
+        yield "  of which loading, median s", _seconds(loading)
+    trials = [*run.get("kill", []), *run.get("lost", []), *run.get("stop", [])]
+    if trials := [*trials, *run.get("arrival", [])]:
         dips = sum(trial["dipped"] > 0 for trial in trials)
         yield "trials with a dip", Cell(dips / len(trials), f"{dips} of {len(trials)}")
     for action, trial in run.get("bystander", {}).items():
@@ -76,7 +90,10 @@ def _cells(run: Run) -> Iterator[tuple[str, Cell]]:
         yield "bytes an agent an interval", _number(traffic["bytes"], 0)
         yield "busiest agent's packets an interval", _number(traffic["busiest_packets"], 1)
         yield "holder's packets an interval", _number(traffic["holder_packets"], 1)
-        yield "largest datagram, bytes", _number(traffic["largest_datagram"], 0)
+        if "holder_sent" in traffic:
+            yield "holder's packets sent an interval", _number(traffic["holder_sent"], 1)
+        if traffic["largest_datagram"]:
+            yield "largest datagram, bytes", _number(traffic["largest_datagram"], 0)
     if usage := run.get("usage"):
         yield "estimates moved at rest", _number(usage["moves"], 0)
         yield "RSS of an agent, MiB", _number(usage["rss_mib"], 1)
@@ -86,20 +103,36 @@ def _cells(run: Run) -> Iterator[tuple[str, Cell]]:
         yield f"false drops at {percent}% loss", _number(loss["false_drops"], 0)
     if pause := run.get("pause"):
         if pause["longest"] is None:
-            yield PAUSE, Cell(0, f"< {pause['trials'][-1]['seconds']:.2f}")
+            yield PAUSE, Cell(0, f"< {_seconds(pause['trials'][-1]['seconds']).text}")
         elif pause["unbounded"]:
             yield PAUSE, Cell(math.inf, f">= {pause['longest']:g}")
         else:
-            yield PAUSE, _number(pause["longest"], 2)
+            yield PAUSE, _seconds(pause["longest"])
+    for action, gaps in run.get("handover", {}).items():
+        label = f"run's gap after a {action}"
+        yield f"{label}, median s", _seconds(statistics.median(gaps))
+        # An overlap is worse than any gap.
+        yield f"{label}, worst s", _seconds(min(gaps) if min(gaps) < 0 else max(gaps))
 
 
 def _failover(event: str, trials: list[Trial]) -> Iterator[tuple[str, Cell]]:
     if not trials:
         return
-    times = [math.inf if trial["seconds"] is None else trial["seconds"] for trial in trials]
-    never = Cell(math.inf, f"> {trials[0]['waited']:g}")
-    for name, seconds in (("median", statistics.median(times)), ("worst", max(times))):
-        yield f"{event}, {name} s", never if math.isinf(seconds) else _number(seconds, 2)
+    times = [trial["seconds"] for trial in trials]
+    yield f"{event}, median s", _summary(statistics.median, times, trials)
+    yield f"{event}, worst s", _summary(max, times, trials)
+
+
+def _summary(
+    pick: Callable[[list[float]], float], times: list[float | None], trials: list[Trial]
+) -> Cell:
+    seconds = pick([math.inf if time is None else time for time in times])
+    waited = min(trial["waited"] for trial in trials)
+    return Cell(math.inf, f"> {waited:g}") if math.isinf(seconds) else _seconds(seconds)
+
+
+def _seconds(value: float) -> Cell:
+    return _number(value, 3 if value < 1 else 2)
 
 
 def _number(value: float, digits: int) -> Cell:

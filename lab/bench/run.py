@@ -1,24 +1,30 @@
-"""A whole benchmark: each system at each size, one cluster at a time."""
+"""A whole benchmark: each system at each size, one cluster at a time unless told otherwise."""
 
+import asyncio
 import os
 import platform
 import time
 from collections.abc import AsyncIterator, Callable, Collection, Sequence
-from contextlib import asynccontextmanager, nullcontext
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from random import Random
 from typing import Literal
 
-from maxgossip.lab.bench import systems
+from maxgossip.lab.bench import handover, systems
+from maxgossip.lab.bench.keepalived import KeepalivedCluster
 from maxgossip.lab.bench.results import Results, Run, Trial
 from maxgossip.lab.bench.traffic import Meter
 from maxgossip.lab.bench.trials import Trials
+from maxgossip.lab.local.fleet import Fleet
 from maxgossip.lab.local.namespace import Namespace, NamespaceError, why_no_namespace
 from maxgossip.lab.local.process import ClusterError
+from maxgossip.lab.local.replicas import Replicas
+from maxgossip.lab.local.switch import MOST_HOSTS, Switch
 
 LOSS_PERCENTS = (10, 30)
 DEPARTURES: tuple[Literal["stop", "kill"], ...] = ("stop", "kill")
+FAILOVERS: tuple[Literal["stop", "kill", "lost", "arrival"], ...] = (*DEPARTURES, "lost", "arrival")
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Plan:
     interval: float
     window: int  # intervals watched at rest and at each loss rate
     seed: int
+    together: Collection[str] = ()  # systems that run side by side
 
 
 class Benchmark:
@@ -38,6 +45,7 @@ class Benchmark:
     def __init__(self, plan: Plan, on_step: Callable[[str], None]) -> None:
         self._plan = plan
         self._on_step = on_step
+        self._forming = asyncio.Lock()
         self.results = Results(
             date=datetime.now(UTC).isoformat(timespec="seconds"),
             machine=(
@@ -54,43 +62,63 @@ class Benchmark:
         )
 
     async def run(self) -> None:
+        plan = self._plan
+        no_namespace = why_no_namespace()
         present = []
-        for system in self._plan.systems:
-            if reason := systems.why_left_out(system, self._plan.interval):
+        for system in plan.systems:
+            reason = systems.why_left_out(system, plan.interval)
+            if not reason and system in systems.KEEPALIVED:
+                reason = _why_no_switch(no_namespace, max(plan.sizes))
+            if reason:
                 self.results["missing"].append(f"{system} is left out: {reason}.")
             else:
                 present.append(system)
-        no_namespace = why_no_namespace()
-        if no_namespace and {"rest", "loss"} & set(self._plan.rows):
+        if no_namespace and {"rest", "loss", "lost"} & set(plan.rows):
             self.results["missing"].append(
-                "The rows for packets, bytes and loss are left out: they need a network "
-                f"namespace, and {no_namespace}."
+                "The rows for packets, bytes, loss and a lost host are left out: they need a "
+                f"network namespace, and {no_namespace}."
             )
-        for size in self._plan.sizes:
-            for system in present:
-                await self._run_one(system, size, isolated=not no_namespace)
+        together = [system for system in present if system in plan.together]
+        turns = [[system] for system in present if system not in together] + [together]
+        for size in plan.sizes:
+            for turn in turns:
+                async with asyncio.TaskGroup() as tasks:
+                    for system in turn:
+                        run = self._new_run(system, size, turn)
+                        tasks.create_task(self._run_one(run, isolated=not no_namespace))
         self.results["complete"] = True
 
-    async def _run_one(self, system: str, size: int, isolated: bool) -> None:
-        interval = self._plan.interval
+    def _new_run(self, system: str, size: int, turn: list[str]) -> Run:
         run = Run(
             system=system,
             version=systems.version(system),
-            settings=systems.settings(system, interval),
+            settings=systems.settings(system, self._plan.interval),
             agents=size,
         )
+        if others := [other for other in turn if other != system]:
+            run["beside"] = others
         self.results["runs"].append(run)
+        return run
+
+    async def _run_one(self, run: Run, isolated: bool) -> None:
         began = time.monotonic()
         rows = set(self._plan.rows)
-        # Two clusters, or dead members would draw traffic at rest, and a peer would still be
-        # wary from the loss when its holder is killed.
+        if "pause" in rows:
+            rows.add("kill")
+        if not isolated:
+            rows -= {"loss", "lost"}
+        if run["system"] in systems.KEEPALIVED:
+            rows.discard("arrival")  # it has no priority left above the master's
         try:
-            if "rest" in rows or ("loss" in rows and isolated):
+            if rows - {"handover"}:
                 async with self._formed(run, isolated) as (trials, net):
-                    await self._without_events(run, trials, net)
-            if rows - {"rest", "loss"}:
-                async with self._formed(run, isolated) as (trials, _):
-                    await self._with_events(run, trials)
+                    # Rest is first, or dead members would draw traffic. Loss is last, or a peer
+                    # would still be wary from it when its holder is killed.
+                    await self._at_rest(run, rows, trials, net)
+                    await self._failovers(run, rows, trials, net)
+                    await self._false_alarms(run, rows, trials, net)
+            if "handover" in rows and run["system"] in systems.WATCH:
+                await self._handovers(run)
         except (ClusterError, NamespaceError) as error:
             run["error"] = str(error)
         finally:
@@ -99,53 +127,89 @@ class Benchmark:
     @asynccontextmanager
     async def _formed(self, run: Run, isolated: bool) -> AsyncIterator[tuple[Trials, Meter | None]]:
         plan = self._plan
-        self._step(run, "starting")
-        with Namespace() if isolated else nullcontext() as namespace:
-            net = Meter(namespace) if namespace else None
-            placement = {"prefix": net.namespace.prefix, "next_host": net.next_host} if net else {}
-            async with systems.new_cluster(run["system"], plan.interval, **placement) as cluster:
+        async with AsyncExitStack() as stack:
+            async with self._forming:
+                self._step(run, "starting")
+                cluster, net = self._place(run, isolated, stack)
+                await stack.enter_async_context(cluster)
                 trials = Trials(cluster, run["agents"], plan.interval, Random(plan.seed))
-                await trials.form()
-                yield trials, net
+                await trials.launch()
+            async with self._forming:
+                pass  # the lock is a queue, so by now those beside it have loaded too
+            await trials.warm_up()
+            yield trials, net
 
-    async def _without_events(self, run: Run, trials: Trials, net: Meter | None) -> None:
-        plan = self._plan
-        if "rest" in plan.rows:
+    def _place(self, run: Run, isolated: bool, stack: AsyncExitStack) -> tuple[Fleet, Meter | None]:
+        system, interval = run["system"], self._plan.interval
+        if system in systems.KEEPALIVED:
+            switch = stack.enter_context(Switch())
+            cluster = KeepalivedCluster(switch, run["agents"], systems.advert(system, interval))
+            return cluster, Meter(switch.namespace, switch=True)
+        if not isolated:
+            return systems.new_cluster(system, interval), None
+        net = Meter(stack.enter_context(Namespace()))
+        placement = {"prefix": net.namespace.prefix, "next_host": net.next_host}
+        return systems.new_cluster(system, interval, **placement), net
+
+    async def _at_rest(self, run: Run, rows: set[str], trials: Trials, net: Meter | None) -> None:
+        if "rest" in rows:
             self._step(run, "at rest")
-            run["usage"], traffic = await trials.rest(plan.window, net)
+            run["usage"], traffic = await trials.rest(self._plan.window, net)
             if traffic:
                 run["traffic"] = traffic
-        if "loss" in plan.rows and net:
-            for percent in LOSS_PERCENTS:
-                self._step(run, f"{percent}% loss")
-                loss = await trials.loss(percent, plan.window, net)
-                run.setdefault("loss", {})[str(percent)] = loss
 
-    async def _with_events(self, run: Run, trials: Trials) -> None:
-        plan = self._plan
-        await self._failovers(run, trials)
-        if "bystander" in plan.rows:
+    async def _failovers(self, run: Run, rows: set[str], trials: Trials, net: Meter | None) -> None:
+        count = self._plan.trials
+        for number in range(1, count + 1):
+            for row in FAILOVERS:
+                if row not in rows or _is_hopeless(run.get(row, [])):
+                    continue
+                self._step(run, f"{row} {number} of {count}")
+                if row == "arrival":
+                    trial = await trials.arrival()
+                elif row == "lost":
+                    assert net
+                    trial = await trials.host_lost(net)
+                else:
+                    trial = await trials.departure(row)
+                run.setdefault(row, []).append(trial)
+
+    async def _false_alarms(
+        self, run: Run, rows: set[str], trials: Trials, net: Meter | None
+    ) -> None:
+        if "bystander" in rows:
             for action in DEPARTURES:
                 self._step(run, f"{action} the runner-up")
                 trial = await trials.bystander(action)
                 run.setdefault("bystander", {})[action] = trial
-        if "pause" in plan.rows:
+        if "pause" in rows:
             self._step(run, "pause the holder")
-            run["pause"] = await trials.longest_pause(run["kill"], plan.window)
+            run["pause"] = await trials.longest_pause()
+        if "loss" in rows and net:
+            for percent in LOSS_PERCENTS:
+                self._step(run, f"{percent}% loss")
+                loss = await trials.loss(percent, self._plan.window, net)
+                run.setdefault("loss", {})[str(percent)] = loss
 
-    async def _failovers(self, run: Run, trials: Trials) -> None:
-        plan = self._plan
-        wanted = {*plan.rows, "kill"} if "pause" in plan.rows else plan.rows
-        order: tuple[Literal["stop", "kill", "arrival"], ...] = (*DEPARTURES, "arrival")
-        for number in range(1, plan.trials + 1):
-            for row in order:
-                if row in wanted and not _is_hopeless(run.get(row, [])):
-                    self._step(run, f"{row} {number} of {plan.trials}")
-                    trial = await (trials.arrival() if row == "arrival" else trials.departure(row))
-                    run.setdefault(row, []).append(trial)
+    async def _handovers(self, run: Run) -> None:
+        count, rng = self._plan.trials, Random(self._plan.seed)
+        self._step(run, "starting under `run`")
+        async with Replicas(agent_flags=systems.flags(run["system"])) as cluster:
+            await cluster.start_all(range(run["agents"], 0, -1))
+            for number in range(1, count + 1):
+                for action in DEPARTURES:
+                    self._step(run, f"{action} the leader, {number} of {count}")
+                    gap = await handover.gap(cluster, action, rng)
+                    run.setdefault("handover", {}).setdefault(action, []).append(gap)
 
     def _step(self, run: Run, what: str) -> None:
         self._on_step(f"{run['system']}, {run['agents']} agents: {what}")
+
+
+def _why_no_switch(no_namespace: str | None, size: int) -> str | None:
+    if no_namespace:
+        return f"it needs a network namespace for each host, and {no_namespace}"
+    return f"it has priorities for only {MOST_HOSTS} hosts" if size > MOST_HOSTS else None
 
 
 def _is_hopeless(earlier: list[Trial]) -> bool:

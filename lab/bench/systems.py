@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from maxgossip.lab.local.fleet import Fleet
 
-OURS = ("counter", "timeout", "hybrid", "watch")
-PEERS = ("serf", "kinship", "kinship-tuned")
+WATCH = ("watch", "watch-no-lifeline")
+KEEPALIVED = ("keepalived", "keepalived-10ms")
+OURS = ("counter", "timeout", "hybrid", *WATCH)
+PEERS = ("serf", "kinship", "kinship-tuned", *KEEPALIVED)
 SYSTEMS = OURS + PEERS
 
 SERF_INTERVAL = 1.0
+LONGEST_ADVERT = 40.95
 
 
 def why_left_out(system: str, interval: float) -> str | None:
@@ -21,6 +24,11 @@ def why_left_out(system: str, interval: float) -> str | None:
             return "it is not installed (Debian's serf)"
         if interval != SERF_INTERVAL:
             return f"its probe interval is fixed at {SERF_INTERVAL:g} s, not {interval:g} s"
+    elif system in KEEPALIVED:
+        if not shutil.which("keepalived"):
+            return "it is not installed (Debian's keepalived)"
+        if system == "keepalived" and (interval > LONGEST_ADVERT or round(interval, 2) != interval):
+            return f"its adverts are whole hundredths of a second apart, up to {LONGEST_ADVERT} s"
     elif system in PEERS:
         try:
             importlib.metadata.version("kinship")
@@ -33,13 +41,18 @@ def version(system: str) -> str:
     if system == "serf":
         said = subprocess.run(["serf", "version"], capture_output=True, text=True, timeout=30)
         return said.stdout.partition("\n")[0]
+    if system in KEEPALIVED:
+        said = subprocess.run(["keepalived", "-v"], capture_output=True, text=True, timeout=30)
+        return said.stderr.partition(" (")[0]
     return importlib.metadata.version("maxgossip" if system in OURS else "kinship")
 
 
 def settings(system: str, interval: float) -> dict[str, object]:
     """All that differs from the system's defaults. Nobody encrypts."""
     if system in OURS:
-        return {"interval": interval}
+        return {"interval": interval} | ({"lifeline": False} if flags(system) else {})
+    if system in KEEPALIVED:
+        return {"vrrp_version": 3, "advert_int": advert(system, interval), "unicast_peer": "all"}
     if system == "serf":
         return {"profile": "lan", "leave_on_terminate": True}
     # Config.lan(), with the timers that scale kept in proportion to the interval.
@@ -61,12 +74,22 @@ def settings(system: str, interval: float) -> dict[str, object]:
     }
 
 
+def flags(system: str) -> list[str]:
+    return ["--no-lifeline"] if system == "watch-no-lifeline" else []
+
+
+def advert(system: str, interval: float) -> float:
+    return 0.01 if system == "keepalived-10ms" else interval
+
+
 def new_cluster(system: str, interval: float, **placement: Any) -> "Fleet":
+    """Any but keepalived, which needs hosts of its own."""
     from maxgossip.lab.bench.peers import KinshipCluster, SerfCluster
     from maxgossip.lab.local.agents import Cluster
 
     if system in OURS:
-        return Cluster(system, interval, **placement)
+        algorithm = "watch" if system in WATCH else system
+        return Cluster(algorithm, interval, agent_flags=flags(system), **placement)
     if system == "serf":
         return SerfCluster(**placement)
     return KinshipCluster(settings(system, interval), **placement)

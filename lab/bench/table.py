@@ -15,13 +15,17 @@ _METHOD = """\
 - `*` marks the best in a row, and `!` an algorithm of ours that a peer beats there.
 - Times run from the signal or launch until every agent has logged the true maximum.
   `> N` was given up after N s, and not tried again if no estimate moved.
+- A takeover is the median time until the next in rank takes itself for the holder, which is all
+  that keepalived tells. A lost host is frozen, and its packets are dropped.
 - A dip is an estimate falling below the new true maximum. A false drop is one agent giving up
   the value of a live holder.
 - Traffic and CPU are at rest, and include the coordinator's. Bytes include IP headers. The
-  busiest agent's and the holder's packets are those received.
-- The pause is the longest tried that never moved an estimate; it begins just under the earliest
-  that a kill was noticed. `>= N` sat out the N s tried and never noticed a kill. Longer is
-  better here, and lower in every other row."""
+  busiest agent's and the holder's packets are those received, unless a row says sent.
+- The pause is the longest tried that never moved an estimate; the search begins just under the
+  time at which a long one was noticed. `>= N` sat out the longest tried. Longer is better here,
+  and lower in every other row.
+- A gap is from the end of one job to the start of the next under `maxgossip run`, at its default
+  interval. A negative one is an overlap."""
 
 
 def markdown(results: Results) -> str:
@@ -34,7 +38,7 @@ def markdown(results: Results) -> str:
             parts.append(_table(size, systems_at(results, size), measured))
     if len(parts) > 1:
         parts.append(_METHOD)
-    if notes := [*_peer_settings(results), *gaps(results)]:
+    if notes := [*_peer_settings(results), *_shared_turns(results), *gaps(results)]:
         parts.append("\n".join(f"- {note}" for note in notes))
     return "\n\n".join(parts) + "\n"
 
@@ -57,6 +61,11 @@ def _peer_settings(results: Results) -> list[str]:
         + ", ".join(f"{name}={value}" for name, value in run["settings"].items())
         for system, run in peers.items()
     ]
+
+
+def _shared_turns(results: Results) -> list[str]:
+    shared = dict.fromkeys(run["system"] for run in results["runs"] if "beside" in run)
+    return [f"These ran side by side: {printable(', '.join(shared))}."] if shared else []
 
 
 def _table(size: int, systems: list[str], measured: list[Row]) -> str:

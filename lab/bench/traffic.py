@@ -11,25 +11,28 @@ _UDP_HEADER = 8
 
 # Packets are lost on the way in: a drop on the way out would be an error that the sender sees.
 _RULES = """
-table ip bench {
-    set sent { type ipv4_addr; flags dynamic; size 65535; counter; }
-    set received { type ipv4_addr; flags dynamic; size 65535; counter; }
-    set sizes { typeof udp length; flags dynamic; size 65535; }
-    counter lost {}
-    chain count {
-        type filter hook input priority 0;
-        add @sent { ip saddr }
-        add @received { ip daddr }
-        add @sizes { udp length }
-    }
-    chain lose { type filter hook input priority 1; }
-}
+table {table} {{
+    set sent {{ type ipv4_addr; flags dynamic; size 65535; counter; }}
+    set received {{ type ipv4_addr; flags dynamic; size 65535; counter; }}
+    set sizes {{ typeof udp length; flags dynamic; size 65535; }}
+    set gone {{ type ipv4_addr; }}
+    counter lost {{}}
+    chain count {{
+        type filter hook {hook} priority 0;
+        add @sent {{ ip saddr }}
+        add @received {{ ip daddr }}
+        add @sizes {{ udp length }}
+        ip saddr @gone drop
+        ip daddr @gone drop
+    }}
+    chain lose {{ type filter hook {hook} priority 1; }}
+}}
 """
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """Packets by host, lost ones included. The calling end of TCP is always 127.0.0.1."""
+    """Packets by host, lost ones included. On loopback, TCP may call from 127.0.0.1."""
 
     sent: dict[str, int]
     received: dict[str, int]
@@ -43,23 +46,27 @@ class Traffic:
 
 
 class Meter:
-    def __init__(self, namespace: Namespace) -> None:
+    """For hosts on the loopback of `namespace`, or on the switch that it holds."""
+
+    def __init__(self, namespace: Namespace, *, switch: bool = False) -> None:
+        self._table = "bridge bench" if switch else "ip bench"
         self.namespace = namespace
         self._host = IPv4Address("127.1.0.0")
         namespace.ip("link set lo up")
-        namespace.nft(_RULES)
+        namespace.nft(_RULES.format(table=self._table, hook="forward" if switch else "input"))
 
     def next_host(self) -> str:
         self._host += 1
         return str(self._host)
 
     def reset_counts(self) -> None:
-        flushes = (f"flush set ip bench {name}" for name in ("sent", "received", "sizes"))
-        self.namespace.nft("\n".join([*flushes, "reset counter ip bench lost"]))
+        flushes = (f"flush set {self._table} {name}" for name in ("sent", "received", "sizes"))
+        self.namespace.nft("\n".join([*flushes, f"reset counter {self._table} lost"]))
 
     def traffic(self) -> Traffic:
         """What was sent since `reset_counts`."""
-        listing = json.loads(self.namespace.run("nft", "--json", "list table ip bench"))["nftables"]
+        said = self.namespace.run("nft", "--json", f"list table {self._table}")
+        listing = json.loads(said)["nftables"]
         named: dict[str, Any] = {
             body.get("name"): body for entry in listing for body in entry.values()
         }
@@ -77,5 +84,14 @@ class Meter:
         )
 
     def set_loss(self, percent: int) -> None:
-        rule = f"add rule ip bench lose numgen random mod 100 < {percent} counter name lost drop"
-        self.namespace.nft("flush chain ip bench lose\n" + (rule if percent else ""))
+        chain = f"{self._table} lose"
+        draw = f"meta protocol ip numgen random mod 100 < {percent}"
+        rules = [f"add rule {chain} {draw} counter name lost drop"] if percent else []
+        self.namespace.nft(f"flush chain {chain}", *rules)
+
+    def cut_off(self, host: str) -> None:
+        """Drop every packet to or from it, of any protocol."""
+        self.namespace.nft(f"add element {self._table} gone {{ {host} }}")
+
+    def reconnect(self, host: str) -> None:
+        self.namespace.nft(f"delete element {self._table} gone {{ {host} }}")

@@ -1,9 +1,12 @@
 """The experiments. They know a cluster only by its estimates, so every system gets the same."""
 
+import asyncio
+import signal
 import statistics
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from random import Random
 from typing import Literal
 
@@ -14,6 +17,7 @@ from maxgossip.lab.local.process import Change, ClusterError, Process
 
 # In intervals.
 PATIENCE = 70
+SILENCE = 30  # a departure that has moved no estimate by then is not waited for
 WARM_UP = 4
 BYSTANDER_WATCH = 6
 AFTER_PAUSE = 3
@@ -23,8 +27,9 @@ FULL_SYNC_SECONDS = 180.0
 
 PAUSE_CONFIRMATIONS = 2
 PAUSE_LENGTHS = 8
-PAUSE_FIRST_SHARE = 0.9
-PAUSE_STEP = 0.8
+PAUSE_FIRST_SECONDS = 15.0  # at least, as the pause timeout of `watch` is not in intervals
+PAUSE_FIRST_SHARE = 0.95
+PAUSE_STEP = 0.85
 
 MIB = 2**20
 
@@ -38,16 +43,34 @@ class Trials:
         self._interval = interval
         self._rng = rng
         self._highest = 100_000
-        self._values = rng.sample(range(self._highest), size)
+        self._values = list(cluster.fixed_values) or rng.sample(range(self._highest), size)
 
-    async def form(self) -> None:
+    async def launch(self) -> None:
         await self._cluster.start_all(self._values)
+
+    async def warm_up(self) -> None:
         await self._come_to_rest()
         await self._wait(WARM_UP)
 
     async def departure(self, action: Literal["stop", "kill"]) -> Trial:
         await self._ready()
         return await self._remove(action, self._cluster.holder, watch=1)
+
+    async def host_lost(self, net: Meter) -> Trial:
+        """The freeze fixes the moment, since a firewall rule takes some milliseconds to add."""
+        await self._ready()
+        holder = self._cluster.holder
+        with self._changes() as changes:
+            at = self._cluster.abandon(holder)
+            cutting = asyncio.create_task(asyncio.to_thread(net.cut_off, _host(holder)))
+            try:
+                trial = await self._follow(at, changes, watch=1)
+            finally:
+                await cutting
+        self._cluster.send_signal(holder, signal.SIGKILL)
+        await self._cluster.exited(holder, FULL_SYNC_SECONDS)
+        net.reconnect(_host(holder))
+        return trial
 
     async def bystander(self, action: Literal["stop", "kill"]) -> Trial:
         """The runner-up departs: of all agents but the holder, the likeliest to be missed."""
@@ -60,6 +83,7 @@ class Trials:
         with self._changes() as changes:
             agent = await self._start_higher()
             trial = await self._follow(agent.launched_at, changes, watch=1)
+        del trial["takeover"]
         assert agent.first_line_at
         trial["loading"] = agent.first_line_at - agent.launched_at
         return trial
@@ -68,11 +92,15 @@ class Trials:
         import psutil
 
         await self._ready()
-        agents = [psutil.Process(agent.pid) for agent in self._cluster.agents]
+        parents = (psutil.Process(agent.pid) for agent in self._cluster.agents)
+        agents = [[parent, *parent.children()] for parent in parents]  # keepalived is two
         coordinators = [psutil.Process(other.pid) for other in self._cluster.coordinators]
 
         def cpu_seconds() -> float:
-            return sum(sum(process.cpu_times()[:2]) for process in agents + coordinators)
+            return sum(sum(process.cpu_times()[:2]) for process in chain(*agents, coordinators))
+
+        def rss_mib(processes: list[psutil.Process]) -> float:
+            return sum(process.memory_info().rss for process in processes) / MIB
 
         if net:
             net.reset_counts()
@@ -83,8 +111,8 @@ class Trials:
         counts = net.traffic() if net else None
         watched = (time.monotonic() - began) / self._interval
         usage = Usage(
-            rss_mib=statistics.median(process.memory_info().rss for process in agents) / MIB,
-            coordinator_rss_mib=sum(process.memory_info().rss for process in coordinators) / MIB,
+            rss_mib=statistics.median(map(rss_mib, agents)),
+            coordinator_rss_mib=rss_mib(coordinators),
             cpu_ms=1000 * cpu / watched / self._size,
             moves=len(changes),
         )
@@ -96,6 +124,7 @@ class Trials:
             bytes=counts.ip_bytes / watched / self._size,
             busiest_packets=max(received) / watched,
             holder_packets=received[0] / watched,
+            holder_sent=counts.sent.get(_host(self._cluster.holder), 0) / watched,
             largest_datagram=counts.largest_datagram,
         )
 
@@ -109,36 +138,40 @@ class Trials:
         counts = net.traffic()
         net.set_loss(0)
         return Loss(
-            false_drops=sum(change.previous == change.maximum for change in changes),
+            false_drops=sum(c.estimate < c.maximum <= (c.previous or 0) for c in changes),
             agent_intervals=self._size * intervals,
             share_lost=counts.lost / max(counts.packets, 1),
         )
 
-    async def longest_pause(self, kills: list[Trial], intervals: int) -> Pause:
-        """Begin just under the earliest that a kill was noticed, and shorten until it holds."""
-        noticed = [trial["first_move"] for trial in kills if trial["first_move"] is not None]
-        seconds = PAUSE_FIRST_SHARE * min(noticed) if noticed else intervals * self._interval
-        tried: list[PauseTrial] = []
-        for length in range(PAUSE_LENGTHS):
-            for _ in range(PAUSE_CONFIRMATIONS if noticed else 1):
-                tried.append(PauseTrial(seconds=seconds, sat_out=await self._sits_out(seconds)))
+    async def longest_pause(self) -> Pause:
+        """See when a long pause is noticed, begin just under that, and shorten until it holds."""
+        seconds = max(PAUSE_FIRST_SECONDS, SILENCE * self._interval)
+        tried = [await self._pause(seconds)]
+        if tried[0]["sat_out"]:
+            return Pause(longest=seconds, unbounded=True, trials=tried)
+        for share in (PAUSE_FIRST_SHARE, *[PAUSE_STEP] * (PAUSE_LENGTHS - 1)):
+            seconds = share * min(seconds, tried[-1]["first_move"])
+            for _ in range(PAUSE_CONFIRMATIONS):
+                tried.append(await self._pause(seconds))
                 if not tried[-1]["sat_out"]:
                     break
             else:
-                return Pause(longest=seconds, unbounded=not noticed and not length, trials=tried)
-            seconds *= PAUSE_STEP
+                return Pause(longest=seconds, unbounded=False, trials=tried)
         return Pause(longest=None, unbounded=False, trials=tried)
 
-    async def _sits_out(self, seconds: float) -> bool:
+    async def _pause(self, seconds: float) -> PauseTrial:
         await self._ready()
-        holder = self._cluster.holder
+        cluster, holder = self._cluster, self._cluster.holder
         with self._changes() as changes:
-            self._cluster.pause(holder)
-            await self._cluster.run_for(seconds)
-            self._cluster.resume(holder)
+            at = cluster.pause(holder)
+            with suppress(TimeoutError):
+                await cluster.wait_for(lambda: changes, seconds)
+            cluster.resume(holder)
             # A suspicion that began during the pause may still ripen after it.
             await self._wait(AFTER_PAUSE)
-        return not changes
+        if not changes:
+            return PauseTrial(seconds=seconds, sat_out=True)
+        return PauseTrial(seconds=seconds, sat_out=False, first_move=changes[0].at - at)
 
     async def _remove(self, action: Literal["stop", "kill"], agent: Process, watch: int) -> Trial:
         depart = self._cluster.stop if action == "stop" else self._cluster.kill
@@ -146,17 +179,30 @@ class Trials:
             return await self._follow(depart(agent), changes, watch)
 
     async def _follow(self, at: float, changes: list[Change], watch: int) -> Trial:
-        patience = PATIENCE * self._interval
-        seconds = None
-        with suppress(TimeoutError):
-            seconds = await self._cluster.converged(patience) - at
+        cluster, successor = self._cluster, self._cluster.holder
+        # Kept up line by line: looking at every agent each time would slow those that we time.
+        wrong = set(cluster.wrong())
+
+        def keep_up(change: Change) -> None:
+            right = cluster.is_right(change.agent, change.maximum)
+            (wrong.discard if right else wrong.add)(change.agent)
+
+        seconds, patience = None, SILENCE * self._interval
+        with suppress(TimeoutError), cluster.listening(keep_up):
+            settled = await cluster.wait_for(lambda: changes or not wrong, patience)
+            patience = PATIENCE * self._interval
+            if wrong:
+                settled = await cluster.wait_for(lambda: not wrong, patience)
+            seconds = max([settled, *(change.at for change in changes)]) - at
             await self._wait(watch)
-            await self._cluster.wait_for(self._cluster.at_rest, patience)
+            await cluster.wait_for(cluster.at_rest, patience)
         moves = [change for change in changes if change.agent.launched_at < at]
+        claims = (c.at - at for c in moves if c.agent is successor and c.estimate == c.maximum)
         return Trial(
             seconds=seconds,
             waited=patience,
             first_move=moves[0].at - at if moves else None,
+            takeover=next(claims, None),
             moved=len({change.agent for change in moves}),
             dipped=len({change.agent for change in moves if change.dipped}),
         )
@@ -164,13 +210,14 @@ class Trials:
     async def _ready(self, vacancies: int = 0) -> None:
         cluster, size = self._cluster, self._size - vacancies
         before = list(cluster.agents)
-        if any((agent.estimate or 0) > cluster.maximum for agent in cluster.agents):
+        stale = any((agent.estimate or 0) > cluster.maximum for agent in cluster.agents)
+        if stale and not cluster.fixed_values:
             await self._start_higher()  # buries a dead maximum that would otherwise stay
             await self._come_to_rest()
         while len(cluster.agents) > size:
             cluster.stop(cluster.ranked()[-1])
         while len(cluster.agents) < size:
-            await cluster.start(self._lower_value())
+            await cluster.start(self._spare_value())
         if cluster.agents != before:
             await self._come_to_rest()
             await self._wait(1)
@@ -181,8 +228,11 @@ class Trials:
         self._highest += 1
         return await self._cluster.start(self._highest)
 
-    def _lower_value(self) -> int:
-        """Below all so far, so that it ties with none."""
+    def _spare_value(self) -> int:
+        """One that ties with none: below all so far, unless the values are fixed."""
+        if fixed := self._cluster.fixed_values:
+            taken = {agent.value for agent in self._cluster.agents}
+            return next(value for value in fixed if value not in taken)
         self._values.append(min(self._values) - 1)
         return self._values[-1]
 

@@ -26,6 +26,8 @@ class Cluster(Fleet):
     lines, and an `injected` line for each start, stop and kill of an agent.
     """
 
+    _role = "agent"
+
     def __init__(
         self,
         algorithm: str = "hybrid",
@@ -65,7 +67,7 @@ class Cluster(Fleet):
 
     def _agent_command(self, agent: Process) -> list[str]:
         return [
-            *self._command("agent"),
+            *self._command(self._role),
             f"--name={agent.name}",
             f"--value={agent.value}",
             *(f"--coordinator={address}" for address in self._coordinator_addresses),
@@ -79,9 +81,10 @@ class Cluster(Fleet):
         except (ValueError, TypeError, KeyError):
             return None  # standard error, which last_lines keeps for the report of a crash
         process.records.append(record)
+        process.counts[event] += 1
         self._write(line)
         if event == "started":
-            process.address = record["address"]
+            process.address, process.http = record["address"], record.get("http") or ""
             if process.state == "starting":
                 process.state = "running"
         elif event == "value_changed":

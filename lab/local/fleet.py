@@ -27,6 +27,9 @@ class Fleet(ABC):
     command, and `next_host` gives each process its address.
     """
 
+    # The values that agents must have, for a program that cannot take any number.
+    fixed_values: Sequence[int] = ()
+
     def __init__(
         self,
         *,
@@ -83,7 +86,10 @@ class Fleet(ABC):
     def wrong(self) -> list[Process]:
         """Agents whose estimate is not the true maximum. A paused one is excused."""
         maximum = self.maximum if self.agents else None
-        return [a for a in self.agents if a.estimate != maximum and a.state != "paused"]
+        return [a for a in self.agents if not self.is_right(a, maximum) and a.state != "paused"]
+
+    def is_right(self, agent: Process, maximum: Value | None) -> bool:
+        return agent.estimate == maximum
 
     def at_rest(self) -> bool:
         """Whether the logs show nothing left to learn."""
@@ -122,6 +128,10 @@ class Fleet(ABC):
     def kill(self, process: Process) -> float:
         """Send SIGKILL, and return when that was."""
         return self._depart(process, "kill", signal.SIGKILL)
+
+    def abandon(self, process: Process) -> float:
+        """Freeze it for good. With its packets dropped too, that is a lost host."""
+        return self._depart(process, "kill", signal.SIGSTOP)
 
     def pause(self, process: Process) -> float:
         process.state = "paused"
@@ -191,7 +201,7 @@ class Fleet(ABC):
         if estimate is None or estimate == process.estimate:
             return
         previous, process.estimate = process.estimate, estimate
-        if process in self.agents:
+        if self._listeners and process in self.agents:
             change = Change(at, process, previous, estimate, self.maximum)
             for listener in self._listeners:
                 listener(change)

@@ -1,6 +1,6 @@
 """What is known of one process in a local cluster."""
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -22,11 +22,13 @@ class Process:
     state: Literal["starting", "running", "paused", "stopped", "killed"] = "starting"
     estimate: Value | None = None
     address: str = ""
+    http: str = ""
     pid: int = 0
     launched_at: float = 0.0
     first_line_at: float | None = None
     exit_code: int | None = None
     records: deque[dict[str, Any]] = field(default_factory=lambda: deque(maxlen=RECORDS_KEPT))
+    counts: Counter[str] = field(default_factory=Counter)  # of events, with none forgotten
     last_lines: deque[str] = field(default_factory=lambda: deque(maxlen=3))
 
     def logged(self, event: str) -> list[dict[str, Any]]:

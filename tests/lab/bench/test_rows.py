@@ -44,6 +44,25 @@ def test_the_table_marks_a_lost_row_as_well_as_a_won_one():
     assert ["trials with a dip", "0 of 1", "0 of 3", "0 of 3"] in cells
 
 
+def test_keepalived_has_a_takeover_and_no_time_until_all_are_right():
+    def kill(seconds, takeover):
+        return {"kill": [{**kills(seconds)[0], "takeover": takeover}]}
+
+    systems = {"keepalived-10ms": kill(0.03, 0.0291), "watch": kill(0.0412, 0.0064)}
+    takeover, all_right = (
+        {system: cell.text for system, cell in row(label, **systems).cells.items()}
+        for label in ("holder killed, takeover s", "holder killed, median s")
+    )
+    assert list(takeover.items()) == [("watch", "0.006"), ("keepalived-10ms", "0.029")]
+    assert all_right == {"watch": "0.041"}
+
+
+def test_an_overlap_of_jobs_is_shown_as_the_worst_gap():
+    watch = {"handover": {"stop": [0.01, 0.03, 0.02], "kill": [0.5, -0.002, 0.1]}}
+    assert row("run's gap after a stop, worst s", watch=watch).cells["watch"].text == "0.030"
+    assert row("run's gap after a kill, worst s", watch=watch).cells["watch"].text == "-0.002"
+
+
 def test_a_longer_pause_is_better():
     def pause(longest):
         return {"pause": {"longest": longest, "unbounded": False, "trials": []}}

@@ -41,3 +41,21 @@ def test_loss_takes_its_share_and_can_be_lifted(net):
         net.namespace.run(sys.executable, "-c", SEND, "10000", "1")
         # The kernel's draw has no seed; the margin is over six standard deviations.
         assert net.traffic().lost == pytest.approx(100 * percent, rel=0.1)
+
+
+CALL = """
+import socket
+with socket.create_server(("127.1.0.2", 0)) as server:
+    try:
+        socket.create_connection(server.getsockname(), timeout=0.3).close()
+        print("connected")
+    except TimeoutError:
+        print("silence")
+"""
+
+
+def test_a_host_that_is_cut_off_does_not_even_refuse_tcp(net):
+    net.cut_off("127.1.0.2")
+    assert net.namespace.run(sys.executable, "-c", CALL) == "silence\n"
+    net.reconnect("127.1.0.2")
+    assert net.namespace.run(sys.executable, "-c", CALL) == "connected\n"

@@ -5,12 +5,11 @@ No host has a route off the switch.
 
 import json
 import sys
-from contextlib import ExitStack
 
 from maxgossip.lab.local.agents import Cluster
 from maxgossip.lab.local.namespace import Namespace
-
-SUBNET = "10.74.0"
+from maxgossip.lab.local.switch import SUBNET as SUBNET
+from maxgossip.lab.local.switch import Switch
 
 # Faults happen on the switch: a drop on the sending host would be an error that the sender sees.
 SWITCH_RULES = """
@@ -23,16 +22,10 @@ table bridge lan {
 
 
 class Host(Namespace):
-    def __init__(self, stack, switch, number, folder):
+    def __init__(self, switch, folder):
         super().__init__()
-        stack.enter_context(self)
-        self.address = f"{SUBNET}.{number}"
-        switch.ip(
-            f"link add port{number} type veth peer name eth0 netns {self.pid}",
-            f"link set port{number} master switch up",
-        )
-        self.ip(f"address add {self.address}/24 dev eth0", "link set eth0 up", "link set lo up")
-        self._hosts = folder / f"hosts-{number}"
+        self.address = switch.plug(self)
+        self._hosts = folder / f"hosts-{self.address}"
         self.set_names({})
         self.run("mount", "--bind", self._hosts, "/etc/hosts")
 
@@ -40,21 +33,21 @@ class Host(Namespace):
         self._hosts.write_text("".join(f"{host.address} {name}\n" for name, host in hosts.items()))
 
 
-class Lan(ExitStack):
+class Lan(Switch):
     def __init__(self, folder):
         super().__init__()
         self._folder = folder
-        self._hosts = 0
-        self._switch = self.enter_context(Namespace())
-        self._switch.ip("link add switch type bridge", "link set switch up")
+        self._switch = self.namespace
         self._switch.nft(SWITCH_RULES)
 
     def host(self):
-        self._hosts += 1
-        return Host(self, self._switch, self._hosts, self._folder)
+        return Host(self, self._folder)
 
-    def lose(self, percent):
-        self._drop(f"ip protocol udp counter name seen numgen random mod 100 < {percent}")
+    def lose(self, percent, protocols="udp"):
+        self._drop(f"ip protocol {protocols} counter name seen numgen random mod 100 < {percent}")
+
+    def drop_tcp(self):
+        self._drop("ip protocol tcp")
 
     def cut(self, hosts):
         """Part these from all the others."""
