@@ -12,6 +12,8 @@ INTERVAL = 0.05
 @pytest.mark.parametrize("algorithm", ["hybrid", "timeout", "watch", "counter"])
 def test_a_paused_agent_harms_only_itself(compose, algorithm):
     compose.settings |= {"MAXGOSSIP_ALGORITHM": algorithm, "MAXGOSSIP_INTERVAL": str(INTERVAL)}
+    if algorithm == "watch":
+        compose.settings["MAXGOSSIP_FAILURE_TIMEOUT"] = "0.5"  # which covers a pause too
     holder, second, lowest = compose.up(3, "--scale", "agent=3")
     started = logged(holder.container, "started")[0]
     assert (started["algorithm"], started["interval"]) == (algorithm, INTERVAL)
