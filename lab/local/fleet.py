@@ -41,6 +41,7 @@ class Fleet(ABC):
         self._prefix = prefix
         self._next_host = next_host
         self._launched = 0
+        self._maximum: Value | None = None  # kept, since every line of a failover asks for it
         self._listeners: list[Callable[[Change], None]] = []
         self._waiters = Waiters()
         self._group = ProcessGroup(self._waiters, self._take_line)
@@ -77,7 +78,9 @@ class Fleet(ABC):
 
     @property
     def maximum(self) -> Value:
-        return max(agent.value for agent in self.agents if agent.value is not None)
+        if self._maximum is None:
+            self._maximum = max(agent.value for agent in self.agents if agent.value is not None)
+        return self._maximum
 
     def ranked(self) -> list[Process]:
         """The present agents, the holder first."""
@@ -101,6 +104,7 @@ class Fleet(ABC):
         agent = Process(name or f"agent-{self._launched}", value)
         command = [*self._agent_command(agent), *flags]
         self.agents.append(agent)
+        self._maximum = None
         self._injected("start", agent)
         await self._launch(agent, command)
         return agent
@@ -184,6 +188,7 @@ class Fleet(ABC):
         process.state = "stopped" if action == "stop" else "killed"
         if process in self.agents:
             self.agents.remove(process)
+            self._maximum = None
             self._injected(action, process)
         elif process in self.coordinators:
             self.coordinators.remove(process)
@@ -197,7 +202,10 @@ class Fleet(ABC):
             raise ClusterError(f"{process.name} was not up after {START_TIMEOUT:g} s") from None
 
     def _take_line(self, process: Process, line: str, at: float) -> None:
+        value = process.value
         estimate = self._read_line(process, line)
+        if process.value != value:
+            self._maximum = None
         if estimate is None or estimate == process.estimate:
             return
         previous, process.estimate = process.estimate, estimate
