@@ -42,11 +42,9 @@ from maxgossip.lab.bench.systems import SERF_INTERVAL, SYSTEMS
 )
 @option(
     "--together",
-    type=click.Choice(SYSTEMS),
-    multiple=True,
-    example="hybrid",
-    help="Run these systems side by side, to save time; repeatable. They then share the CPU, "
-    "so name only those whose times are seconds.",
+    is_flag=True,
+    help="Run systems of like speed side by side, to save time. They take turns to "
+    "launch a process or begin a trial.",
 )
 @option("--trials", type=click.IntRange(1, 1000), default=10, help="Of each timed event.")
 @option(
@@ -73,7 +71,7 @@ def command(
     systems: tuple[str, ...],
     sizes: tuple[int, ...],
     rows: tuple[str, ...],
-    together: tuple[str, ...],
+    together: bool,
     trials: int,
     interval: float,
     window: int,
@@ -99,8 +97,6 @@ def command(
     from maxgossip.lab.bench.run import Benchmark, Plan
     from maxgossip.lab.local.signals import run_until_signal
 
-    if absent := sorted(set(together) - set(systems or SYSTEMS)):
-        raise bad_option("--together", f"{absent[0]} is not among those given with --system")
     if redraw and out is None:
         raise bad_option("--out", "--redraw needs the folder of an earlier run")
     folder = out or Path(time.strftime("out/bench-%Y%m%d-%H%M%S"))

@@ -108,6 +108,8 @@ def _cells(run: Run) -> Iterator[tuple[str, Cell]]:
             yield PAUSE, Cell(math.inf, f">= {pause['longest']:g}")
         else:
             yield PAUSE, _seconds(pause["longest"])
+        if pause["trials"] and "first_move" in pause["trials"][0]:
+            yield "a longer one noticed after, s", _seconds(pause["trials"][0]["first_move"])
     for action, gaps in run.get("handover", {}).items():
         label = f"run's gap after a {action}"
         yield f"{label}, median s", _seconds(statistics.median(gaps))

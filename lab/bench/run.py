@@ -4,14 +4,15 @@ import asyncio
 import os
 import platform
 import time
-from collections.abc import AsyncIterator, Callable, Collection, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Collection, Iterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from random import Random
 from typing import Literal
 
 from maxgossip.lab.bench import handover, systems
+from maxgossip.lab.bench.floor import Floor
 from maxgossip.lab.bench.keepalived import KeepalivedCluster
 from maxgossip.lab.bench.results import Results, Run, Trial
 from maxgossip.lab.bench.traffic import Meter
@@ -36,7 +37,7 @@ class Plan:
     interval: float
     window: int  # intervals watched at rest and at each loss rate
     seed: int
-    together: Collection[str] = ()  # systems that run side by side
+    together: bool = False  # some systems run side by side
 
 
 class Benchmark:
@@ -46,6 +47,7 @@ class Benchmark:
         self._plan = plan
         self._on_step = on_step
         self._forming = asyncio.Lock()
+        self._floor = Floor()
         self.results = Results(
             date=datetime.now(UTC).isoformat(timespec="seconds"),
             machine=(
@@ -78,15 +80,21 @@ class Benchmark:
                 "The rows for packets, bytes, loss and a lost host are left out: they need a "
                 f"network namespace, and {no_namespace}."
             )
-        together = [system for system in present if system in plan.together]
-        turns = [[system] for system in present if system not in together] + [together]
         for size in plan.sizes:
-            for turn in turns:
-                async with asyncio.TaskGroup() as tasks:
-                    for system in turn:
-                        run = self._new_run(system, size, turn)
-                        tasks.create_task(self._run_one(run, isolated=not no_namespace))
+            for turn in systems.turns(present, plan.together):
+                await self._take_turn(turn, size, isolated=not no_namespace)
         self.results["complete"] = True
+
+    async def _take_turn(self, turn: list[str], size: int, isolated: bool) -> None:
+        runs = [self._new_run(system, size, turn) for system in turn]
+        self._floor = Floor(shared=len(turn) > 1)
+        async with asyncio.TaskGroup() as tasks:
+            for run in runs:
+                tasks.create_task(self._run_one(run, isolated))
+        for run in runs:
+            if "handover" in self._plan.rows and run["system"] in systems.WATCH:
+                with _recorded(run):
+                    await self._handovers(run)
 
     def _new_run(self, system: str, size: int, turn: list[str]) -> Run:
         run = Run(
@@ -101,28 +109,21 @@ class Benchmark:
         return run
 
     async def _run_one(self, run: Run, isolated: bool) -> None:
-        began = time.monotonic()
-        rows = set(self._plan.rows)
+        rows = set(self._plan.rows) - {"handover"}
         if "pause" in rows:
             rows.add("kill")
         if not isolated:
             rows -= {"loss", "lost"}
         if run["system"] in systems.KEEPALIVED:
             rows.discard("arrival")  # it has no priority left above the master's
-        try:
-            if rows - {"handover"}:
+        if rows:
+            with _recorded(run):
                 async with self._formed(run, isolated) as (trials, net):
                     # Rest is first, or dead members would draw traffic. Loss is last, or a peer
                     # would still be wary from it when its holder is killed.
                     await self._at_rest(run, rows, trials, net)
                     await self._failovers(run, rows, trials, net)
                     await self._false_alarms(run, rows, trials, net)
-            if "handover" in rows and run["system"] in systems.WATCH:
-                await self._handovers(run)
-        except (ClusterError, NamespaceError) as error:
-            run["error"] = str(error)
-        finally:
-            run["took"] = time.monotonic() - began
 
     @asynccontextmanager
     async def _formed(self, run: Run, isolated: bool) -> AsyncIterator[tuple[Trials, Meter | None]]:
@@ -132,7 +133,9 @@ class Benchmark:
                 self._step(run, "starting")
                 cluster, net = self._place(run, isolated, stack)
                 await stack.enter_async_context(cluster)
-                trials = Trials(cluster, run["agents"], plan.interval, Random(plan.seed))
+                trials = Trials(
+                    cluster, run["agents"], plan.interval, Random(plan.seed), self._floor
+                )
                 await trials.launch()
             async with self._forming:
                 pass  # the lock is a queue, so by now those beside it have loaded too
@@ -204,6 +207,18 @@ class Benchmark:
 
     def _step(self, run: Run, what: str) -> None:
         self._on_step(f"{run['system']}, {run['agents']} agents: {what}")
+
+
+@contextmanager
+def _recorded(run: Run) -> Iterator[None]:
+    """One system's failure does not end the others."""
+    began = time.monotonic()
+    try:
+        yield
+    except (ClusterError, NamespaceError) as error:
+        run.setdefault("error", str(error))
+    finally:
+        run["took"] = run.get("took", 0) + time.monotonic() - began
 
 
 def _why_no_switch(no_namespace: str | None, size: int) -> str | None:

@@ -3,6 +3,7 @@
 import importlib.metadata
 import shutil
 import subprocess
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -14,8 +15,23 @@ OURS = ("counter", "timeout", "hybrid", *WATCH)
 PEERS = ("serf", "kinship", "kinship-tuned", *KEEPALIVED)
 SYSTEMS = OURS + PEERS
 
+# Those that may run side by side. The first are timed in milliseconds, so they get little company,
+# and keepalived-10ms none: a delay of 30 ms is enough to unseat its master.
+_COMPANIES = (
+    (*WATCH, "kinship-tuned"),
+    ("counter", "timeout", "hybrid", "serf", "kinship", "keepalived"),
+    ("keepalived-10ms",),
+)
+
 SERF_INTERVAL = 1.0
 LONGEST_ADVERT = 40.95
+
+
+def turns(systems: Sequence[str], together: bool) -> list[list[str]]:
+    if not together:
+        return [[system] for system in systems]
+    companies = ([system for system in systems if system in company] for company in _COMPANIES)
+    return [company for company in companies if company]
 
 
 def why_left_out(system: str, interval: float) -> str | None:

@@ -1,6 +1,7 @@
 """The comparison as Markdown, which reads in a terminal and pastes into a page."""
 
 import io
+import math
 
 from rich import box
 from rich.console import Console
@@ -10,6 +11,13 @@ from maxgossip.lab.bench.results import Results
 from maxgossip.lab.bench.rows import Row, rows, sizes, systems_at
 from maxgossip.lab.bench.systems import PEERS
 from maxgossip.protocol.text import printable
+
+_RATIOS = (
+    ("holder killed, median s", "serf"),
+    ("holder killed, takeover s", "keepalived-10ms"),
+    ("packets an agent an interval", "keepalived-10ms"),
+    ("packets an agent an interval", "watch-no-lifeline"),
+)
 
 _METHOD = """\
 - `*` marks the best in a row, and `!` an algorithm of ours that a peer beats there.
@@ -36,6 +44,8 @@ def markdown(results: Results) -> str:
     for size in sizes(results):
         if measured := rows(results, size):
             parts.append(_table(size, systems_at(results, size), measured))
+            if ratios := _ratios(measured):
+                parts.append("\n".join(ratios))
     if len(parts) > 1:
         parts.append(_METHOD)
     if notes := [*_peer_settings(results), *_shared_turns(results), *gaps(results)]:
@@ -64,8 +74,23 @@ def _peer_settings(results: Results) -> list[str]:
 
 
 def _shared_turns(results: Results) -> list[str]:
-    shared = dict.fromkeys(run["system"] for run in results["runs"] if "beside" in run)
-    return [f"These ran side by side: {printable(', '.join(shared))}."] if shared else []
+    shared = (sorted([run["system"], *run["beside"]]) for run in results["runs"] if "beside" in run)
+    turns = dict.fromkeys(", ".join(turn) for turn in shared)
+    return [f"These ran side by side: {printable(turn)}." for turn in turns]
+
+
+def _ratios(measured: list[Row]) -> list[str]:
+    """From the figures as shown, so that a reader can check them."""
+    cells = {row.label: row.cells for row in measured}
+    lines = []
+    for label, other in _RATIOS:
+        pair = [cells.get(label, {}).get(system) for system in (other, "watch")]
+        values = [cell.value for cell in pair if cell and 0 < cell.value < math.inf]
+        if len(values) == len(pair):
+            ratio = values[0] / values[1]
+            shown = f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2f}"
+            lines.append(f"- {label}: `{other}` over `watch` is {shown}.")
+    return lines
 
 
 def _table(size: int, systems: list[str], measured: list[Row]) -> str:

@@ -1,6 +1,8 @@
 """Counting and losing the packets of a cluster that runs in a network namespace."""
 
 import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import Any
@@ -89,9 +91,14 @@ class Meter:
         rules = [f"add rule {chain} {draw} counter name lost drop"] if percent else []
         self.namespace.nft(f"flush chain {chain}", *rules)
 
-    def cut_off(self, host: str) -> None:
-        """Drop every packet to or from it, of any protocol."""
-        self.namespace.nft(f"add element {self._table} gone {{ {host} }}")
+    @contextmanager
+    def ready_to_cut_off(self) -> Iterator[Callable[[str], None]]:
+        """Yields a function that drops every packet to or from a host, of any protocol.
+
+        nft is loaded beforehand, or a frozen host would go on answering TCP while it loads.
+        """
+        with self.namespace.waiting_nft() as tell:
+            yield lambda host: tell(f"add element {self._table} gone {{ {host} }}")
 
     def reconnect(self, host: str) -> None:
         self.namespace.nft(f"delete element {self._table} gone {{ {host} }}")

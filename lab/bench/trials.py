@@ -1,6 +1,5 @@
 """The experiments. They know a cluster only by its estimates, so every system gets the same."""
 
-import asyncio
 import signal
 import statistics
 import time
@@ -10,6 +9,7 @@ from itertools import chain
 from random import Random
 from typing import Literal
 
+from maxgossip.lab.bench.floor import Floor
 from maxgossip.lab.bench.results import Loss, Pause, PauseTrial, Traffic, Trial, Usage
 from maxgossip.lab.bench.traffic import Meter
 from maxgossip.lab.local.fleet import Fleet
@@ -26,10 +26,8 @@ AFTER_PAUSE = 3
 FULL_SYNC_SECONDS = 180.0
 
 PAUSE_CONFIRMATIONS = 2
-PAUSE_LENGTHS = 8
 PAUSE_FIRST_SECONDS = 15.0  # at least, as the pause timeout of `watch` is not in intervals
-PAUSE_FIRST_SHARE = 0.95
-PAUSE_STEP = 0.85
+PAUSE_STEPS = (0.95, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5)  # each length, as a share of the last
 
 MIB = 2**20
 
@@ -37,8 +35,11 @@ MIB = 2**20
 class Trials:
     """Each experiment begins with `size` agents at rest, and at a random phase of their timers."""
 
-    def __init__(self, cluster: Fleet, size: int, interval: float, rng: Random) -> None:
+    def __init__(
+        self, cluster: Fleet, size: int, interval: float, rng: Random, floor: Floor | None = None
+    ) -> None:
         self._cluster = cluster
+        self._floor = floor or Floor()
         self._size = size
         self._interval = interval
         self._rng = rng
@@ -58,18 +59,18 @@ class Trials:
 
     async def host_lost(self, net: Meter) -> Trial:
         """The freeze fixes the moment, since a firewall rule takes some milliseconds to add."""
-        await self._ready()
-        holder = self._cluster.holder
-        with self._changes() as changes:
-            at = self._cluster.abandon(holder)
-            cutting = asyncio.create_task(asyncio.to_thread(net.cut_off, _host(holder)))
-            try:
+        with net.ready_to_cut_off() as cut_off:
+            await self._ready()
+            await self._floor.take_for_a_moment()
+            holder = self._cluster.holder
+            with self._changes() as changes:
+                at = self._cluster.abandon(holder)
+                cut_off(_host(holder))
                 trial = await self._follow(at, changes, watch=1)
-            finally:
-                await cutting
         self._cluster.send_signal(holder, signal.SIGKILL)
         await self._cluster.exited(holder, FULL_SYNC_SECONDS)
-        net.reconnect(_host(holder))
+        async with self._floor:
+            net.reconnect(_host(holder))
         return trial
 
     async def bystander(self, action: Literal["stop", "kill"]) -> Trial:
@@ -80,8 +81,12 @@ class Trials:
     async def arrival(self) -> Trial:
         """A higher agent fills the place of the last to depart."""
         await self._ready(vacancies=1)
+        await self._floor.acquire()
         with self._changes() as changes:
-            agent = await self._start_higher()
+            try:
+                agent = await self._start_higher()
+            finally:
+                self._floor.release_in_a_moment()
             trial = await self._follow(agent.launched_at, changes, watch=1)
         del trial["takeover"]
         assert agent.first_line_at
@@ -149,7 +154,7 @@ class Trials:
         tried = [await self._pause(seconds)]
         if tried[0]["sat_out"]:
             return Pause(longest=seconds, unbounded=True, trials=tried)
-        for share in (PAUSE_FIRST_SHARE, *[PAUSE_STEP] * (PAUSE_LENGTHS - 1)):
+        for share in PAUSE_STEPS:
             seconds = share * min(seconds, tried[-1]["first_move"])
             for _ in range(PAUSE_CONFIRMATIONS):
                 tried.append(await self._pause(seconds))
@@ -175,6 +180,7 @@ class Trials:
 
     async def _remove(self, action: Literal["stop", "kill"], agent: Process, watch: int) -> Trial:
         depart = self._cluster.stop if action == "stop" else self._cluster.kill
+        await self._floor.take_for_a_moment()
         with self._changes() as changes:
             return await self._follow(depart(agent), changes, watch)
 
@@ -212,12 +218,14 @@ class Trials:
         before = list(cluster.agents)
         stale = any((agent.estimate or 0) > cluster.maximum for agent in cluster.agents)
         if stale and not cluster.fixed_values:
-            await self._start_higher()  # buries a dead maximum that would otherwise stay
+            async with self._floor:
+                await self._start_higher()  # buries a dead maximum that would otherwise stay
             await self._come_to_rest()
         while len(cluster.agents) > size:
             cluster.stop(cluster.ranked()[-1])
         while len(cluster.agents) < size:
-            await cluster.start(self._spare_value())
+            async with self._floor:
+                await cluster.start(self._spare_value())
         if cluster.agents != before:
             await self._come_to_rest()
             await self._wait(1)

@@ -6,6 +6,8 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from subprocess import PIPE
 from typing import Self
 
@@ -63,6 +65,23 @@ class Namespace:
 
     def nft(self, *commands: str) -> None:
         self.run("nft", "--file", "-", stdin="\n".join(commands))
+
+    @contextmanager
+    def waiting_nft(self) -> Iterator[Callable[[str], None]]:
+        """Yields a function that gives one command to an nft that is loaded, and does not wait."""
+        command = [*self.prefix, "nft", "--file", "-"]
+        with subprocess.Popen(command, stdin=PIPE, stderr=PIPE, text=True, process_group=0) as nft:
+
+            def tell(line: str) -> None:
+                assert nft.stdin
+                with nft.stdin:
+                    print(line, file=nft.stdin)
+
+            yield tell
+            assert nft.stdin and nft.stderr
+            nft.stdin.close()
+            if nft.wait(COMMAND_TIMEOUT_S):
+                raise NamespaceError(f"nft failed: {_first_line(nft.stderr.read())}")
 
 
 def why_no_namespace() -> str | None:

@@ -85,13 +85,13 @@ async def test_the_gap_between_jobs_is_measured_after_a_stop_and_a_kill():
 
 async def test_systems_that_run_together_take_their_steps_side_by_side():
     steps, both = [], ["timeout", "hybrid"]
-    benchmark = Benchmark(Plan(both, [3], ["stop"], 2, 0.02, 10, 1, both), steps.append)
+    benchmark = Benchmark(Plan(both, [3], ["stop"], 1, 0.02, 10, 1, True), steps.append)
     await benchmark.run()
-    assert steps.index("hybrid, 3 agents: starting") < steps.index("timeout, 3 agents: stop 1 of 2")
+    assert steps.index("hybrid, 3 agents: starting") < steps.index("timeout, 3 agents: stop 1 of 1")
     runs = benchmark.results["runs"]
     assert [(run["beside"], len(run["stop"])) for run in runs] == [
-        (["hybrid"], 2),
-        (["timeout"], 2),
+        (["hybrid"], 1),
+        (["timeout"], 1),
     ]
 
 

@@ -55,7 +55,8 @@ with socket.create_server(("127.1.0.2", 0)) as server:
 
 
 def test_a_host_that_is_cut_off_does_not_even_refuse_tcp(net):
-    net.cut_off("127.1.0.2")
+    with net.ready_to_cut_off() as cut_off:
+        cut_off("127.1.0.2")
     assert net.namespace.run(sys.executable, "-c", CALL) == "silence\n"
     net.reconnect("127.1.0.2")
     assert net.namespace.run(sys.executable, "-c", CALL) == "connected\n"
