@@ -23,6 +23,7 @@ from maxgossip.runtime.keys import new_key
 
 STAYING_SHARE = 5  # one agent in five is never replaced, so there is a whole run to look at
 REPLACE_EVERY_S = 1.0
+LAST_EVERY = 4  # of an agent's values
 PERIODS = 10
 WARM_UP_PERIODS = 5  # bounded tables take minutes of churn to fill
 PATIENCE_S = 60
@@ -61,8 +62,7 @@ class Soak:
             for period in range(1, PERIODS + 1):
                 while True:
                     await self._replace_one(staying)
-                    # So that those that stay gain and lose the lead, again and again.
-                    self._set_value(staying[replaced % len(staying)], random_value(self._rng))
+                    self._move_one(staying, replaced)
                     await _visit(http, cluster.coordinators, staying)
                     replaced += 1
                     await cluster.run_for(began + replaced * REPLACE_EVERY_S - time.monotonic())
@@ -98,7 +98,13 @@ class Soak:
         (self.cluster.kill if killed else self.cluster.stop)(victim)
         await self._start()
 
-    def _set_value(self, agent: Process, value: Value) -> None:
+    def _move_one(self, staying: Sequence[Process], step: int) -> None:
+        """Those that stay gain and lose the lead. Each also comes last now and then, so that every
+        period sees it with no job and no lifeline.
+        """
+        lap, turn = divmod(step, len(staying))
+        agent = staying[turn]
+        value = -step if lap % LAST_EVERY == LAST_EVERY - 1 else random_value(self._rng)
         draft = self._folder / "draft"
         draft.write_text(str(value))
         draft.replace(self._folder / agent.name)
