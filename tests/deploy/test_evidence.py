@@ -6,7 +6,7 @@ from tests.deploy.engine import docker, inspect, logged, wait_for
 
 pytestmark = pytest.mark.docker
 
-PAUSE_TIMEOUT_S = 10
+PAUSE_TIMEOUT_S = 4
 ESTABLISHED = "01"
 
 
@@ -18,7 +18,11 @@ def callers(container):
     return sum(row[1].endswith(f":{port:04X}") and row[3] == ESTABLISHED for row in rows)
 
 
-def test_a_pause_a_kill_and_a_disconnection_each_leave_their_own_evidence(compose):
+def test_a_pause_a_kill_and_a_disconnection_each_leave_their_own_evidence(compose, tmp_path):
+    override = tmp_path / "pause.yml"
+    setting = f"MAXGOSSIP_PAUSE_TIMEOUT: '{PAUSE_TIMEOUT_S}'"
+    override.write_text("services: {agent: {environment: {" + setting + "}}}")
+    compose.files.append(override)
     compose.settings |= {"MAXGOSSIP_ALGORITHM": "watch"}
     present = {agent.container for agent in compose.up(5, "--scale", "agent=5")}
     (network,) = inspect(compose.coordinator)["NetworkSettings"]["Networks"]
