@@ -58,7 +58,7 @@ def _panel(axes: "Axes", row: Row, systems: list[str], named: bool) -> None:
         bars = axes.barh(place, length, 0.75, color=colour, hatch=hatch, edgecolor="white", lw=0)
         axes.bar_label(bars, [cell.text], padding=3, fontsize=8)
     title = row.label.replace("  of which", "arrival's")
-    title += " (longer is better)" if row.higher_is_better else ""
+    title += "\n(longer is better)" if row.higher_is_better else ""
     axes.set_title(title, fontsize=8.5, loc="left", fontweight="bold")
     axes.set(xlim=(0, 1.4 * longest), ylim=(len(systems) - 0.4, -0.6), xticks=[])
     axes.set_yticks(range(len(systems)), systems if named else [""] * len(systems), fontsize=8)

@@ -109,7 +109,7 @@ def _cells(run: Run) -> Iterator[tuple[str, Cell]]:
         else:
             yield PAUSE, _seconds(pause["longest"])
         if pause["trials"] and "first_move" in pause["trials"][0]:
-            yield "a longer one noticed after, s", _seconds(pause["trials"][0]["first_move"])
+            yield "long pause noticed after, s", _seconds(pause["trials"][0]["first_move"])
     for action, gaps in run.get("handover", {}).items():
         label = f"run's gap after a {action}"
         yield f"{label}, median s", _seconds(statistics.median(gaps))

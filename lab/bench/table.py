@@ -89,7 +89,7 @@ def _ratios(measured: list[Row]) -> list[str]:
         if len(values) == len(pair):
             ratio = values[0] / values[1]
             shown = f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2f}"
-            lines.append(f"- {label}: `{other}` over `watch` is {shown}.")
+            lines.append(f"- {label}: `{other}` has {shown} times the figure of `watch`.")
     return lines
 
 

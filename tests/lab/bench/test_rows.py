@@ -96,3 +96,11 @@ def test_a_foreign_file_is_refused_by_name(tmp_path, text):
     (tmp_path / "bench.json").write_text(text)
     with pytest.raises(ValueError, match=r"bench\.json.* is not what"):
         output.draw(tmp_path)
+
+
+def test_a_ratio_is_given_only_where_both_systems_ended():
+    watch = {"kill": kills(0.04)}
+    line = "holder killed, median s: `serf` has 200 times the figure of `watch`."
+    assert line in markdown(results(watch=watch, serf={"kill": kills(8)}))
+    assert "times the figure" not in markdown(results(watch=watch, serf={"kill": kills(None)}))
+    assert "times the figure" not in markdown(results(watch=watch))
