@@ -12,7 +12,7 @@ from maxgossip.lab.local.agents import Cluster
 from maxgossip.protocol.paper import exchange
 from maxgossip.protocol.wire.addresses import parse_address
 from maxgossip.protocol.wire.seal import Seal
-from maxgossip.runtime import service
+from maxgossip.runtime import binding
 from maxgossip.runtime.keys import MOST_KEYS, new_key, read_keys
 from tests.machines import codec
 from tests.node.support import FREE, PATIENCE_S, get_status, maxgossip, named, write_key
@@ -71,7 +71,7 @@ async def test_binding_beyond_loopback_with_no_key_warns_once(
     loopback, keyed, warnings, tmp_path, monkeypatch
 ):
     if not loopback:
-        monkeypatch.setattr(service, "is_loopback", lambda _: False)
+        monkeypatch.setattr(binding, "is_loopback", lambda _: False)
     key_file = write_key(tmp_path / "key") if keyed else None
     for make in (Coordinator, lambda bind, **options: Agent(1, bind=bind, **options)):
         events = []

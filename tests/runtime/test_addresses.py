@@ -2,13 +2,14 @@
 
 import asyncio
 import socket
-from contextlib import closing
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import pytest
 
 from maxgossip import Agent, Coordinator
 from maxgossip.node import address_book, roaming, scout
+from maxgossip.protocol import departure
 from maxgossip.runtime import binding
 from maxgossip.runtime.ports import Locker, Ports
 from maxgossip.runtime.process import new_loop
@@ -23,6 +24,7 @@ def hurried(monkeypatch):
         (address_book, "SCOUT_IF_SILENT_S"),
         (address_book, "SCOUT_S"),
         (scout, "WAIT_S"),
+        (departure, "GIVE_UP_S"),
     ]:
         monkeypatch.setattr(module, name, 0.05)
 
@@ -104,19 +106,29 @@ async def test_a_holder_follows_its_name_with_its_lifelines_and_no_verdict(names
         options |= {"failure_timeout": 10, "on_event": events.append}
         async with Agent(2, bind="me.test", **options) as high, Agent(1, **options) as low:
             port = port_of(high)
-            high._sockets  # noqa: B018  # as under `run`, which must not hold on to old ports
+            (handle,) = high._sockets  # as `run` gives it to its guard
             for host in ("127.0.0.2", "127.0.0.3", "127.0.0.2"):
                 names["me.test"], address = [host], f"{host}:{port}"
                 await until(lambda at=address: low.holder.address == at)
                 await until(lambda: high.status()["lifelines"]["watchers"] == 1)
                 await until(lambda at=address: listed(hub, at))
             await until(lambda: is_free(("127.0.0.3", port)))
+            assert held_by(handle) == [("127.0.0.2", port)] * 2
             assert not named(events, "verdict")
             assert len(hub.status()["members"]) == 2
 
 
 def listed(hub, address):
     return address in [member["address"] for member in hub.status()["members"]]
+
+
+def held_by(handle):
+    passed = handle.recvmsg(1, 256, socket.MSG_PEEK)[1][0][2]
+    with ExitStack() as copies:
+        return [
+            copies.enter_context(socket.socket(fileno=each)).getsockname()
+            for each in memoryview(passed).cast("i")
+        ]
 
 
 def is_free(address):

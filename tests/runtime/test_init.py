@@ -59,6 +59,13 @@ def test_a_signal_that_comes_while_it_loads_ends_it(number, tmp_path):
         assert "Traceback" not in one.stderr.read()
 
 
+def test_reaping_leaves_run_its_commands_output_and_exit_status():
+    with as_pid_1("run", "--bind", FREE, "--", "sh", "-c", "(true &); echo done; exit 7") as one:
+        out, err = one.communicate(timeout=PATIENCE_S)
+    assert (one.returncode, out) == (7, "done\n")
+    assert "leading" in [json.loads(line)["event"] for line in err.splitlines()]
+
+
 def test_the_exit_code_and_sighup_are_passed_on():
     with as_pid_1("agent", "--interval=never") as one:
         assert one.wait(PATIENCE_S) == 2
