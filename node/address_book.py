@@ -3,23 +3,22 @@
 import asyncio
 import math
 import random
+from collections.abc import Iterable
+from itertools import islice
 from time import monotonic
 
 from maxgossip.node.scout import scout
 from maxgossip.protocol.agent import AgentMachine
 from maxgossip.protocol.discovery.peers import MOST_PEERS
-from maxgossip.protocol.wire.addresses import (
-    WILDCARDS,
-    Address,
-    is_numeric,
-    parse_address,
-)
+from maxgossip.protocol.wire.addresses import WILDCARDS, Address, is_numeric, parse_address
 from maxgossip.runtime.binding import Binding
 from maxgossip.runtime.names import family_of, is_local, resolve, route_to
 from maxgossip.runtime.udp import Driver
 
 AGAIN_IF_SILENT_S = 1.0
 AGAIN_S = 30.0
+SILENT_S = 2.0
+SILENT_INTERVALS = 3
 SCOUT_IF_SILENT_S = 1.0
 SCOUT_S = 5.0
 MOST_SCOUTED = 64
@@ -39,13 +38,20 @@ class AddressBook:
         self._answered: set[Address] = set()  # when a scout last heard from any
         self._aliases: dict[Address, Address] = {}
         self._scouted_at = -math.inf
+        self._received, self._received_at = 0, monotonic()
 
     @property
     def cut_off(self) -> bool:
         machine = self._machine
-        if self.names:
-            return not any(map(machine.directory.answers, self.names))
-        return not machine.peers
+        if machine.endpoint.received != self._received:
+            self._received, self._received_at = machine.endpoint.received, monotonic()
+        # Many named peers take long to fall silent one by one.
+        patience = max(SILENT_S, SILENT_INTERVALS * machine.settings.interval)
+        if machine.peers and monotonic() > self._received_at + patience:
+            return True
+        return not (
+            any(map(machine.directory.answers, self.names)) if self.names else machine.peers
+        )
 
     async def follow(self, name: str) -> None:
         address = parse_address(name)
@@ -79,10 +85,9 @@ class AddressBook:
             targets = _of_family(answered, min(answered, key=lambda at: ":" in at[0])[0])
         else:
             targets = _of_family(everywhere, host) or (everywhere if self._may_choose else [])
-        # A name of this very host leads nowhere but here.
-        targets = [at for at in targets if at[1] != self._port or not is_local(at[0])]
-        targets = targets or sorted(self._machine.peers.sample(MOST_PEERS))
-        return list(dict.fromkeys(filter(None, map(route_to, targets[:MOST_ROUTED]))))
+        # A name of this very agent leads nowhere but here.
+        others = (at for at in targets if not self._is_own(at))
+        return _routes(others) or _routes(sorted(self._machine.peers.sample(MOST_PEERS)))
 
     async def explore(self) -> None:
         """Try the addresses that the agent's own socket does not, where that may help."""
@@ -105,13 +110,12 @@ class AddressBook:
         self.tell_all()
 
     @property
-    def _port(self) -> int:
-        return self._binding.ports.address[1]
-
-    @property
     def _may_choose(self) -> bool:
         """Whether the user has left its network and its family open."""
         return not (self._binding.name.given or self._machine.settings.advertised)
+
+    def _is_own(self, address: Address) -> bool:
+        return address[1] == self._binding.ports.address[1] and is_local(address[0])
 
     def _everywhere(self) -> list[Address]:
         return [at for name in self.names for at in self._found.get(name, ())]
@@ -132,7 +136,7 @@ class AddressBook:
         # Newcomers take IPv4 wherever it works, so those on IPv6 must come back to meet them.
         if ":" in host and any(map(_has_both, self._found.values())):
             return _some(everywhere)
-        if self.cut_off and len(set(map(route_to, everywhere)) - {None}) > 1:
+        if self.cut_off and len(everywhere) > 1 and set(map(route_to, everywhere)) - {None, host}:
             return _some(everywhere)
         return []
 
@@ -162,7 +166,7 @@ class AddressBook:
             self._fail(name, f"it has no {family} address, and this agent is bound to {host}")
             return False
         if host in WILDCARDS:  # hosts that share a command line each name themselves
-            usable = [at for at in usable if at[1] != self._port or not is_local(at[0])]
+            usable = [at for at in usable if not self._is_own(at)]
         self._machine.resolved(name, [self._aliases.get(at, at) for at in usable], monotonic())
         return True
 
@@ -170,6 +174,10 @@ class AddressBook:
         if name not in self._failing:
             self._failing.add(name)
             self._machine.endpoint.emit("warning", "resolve_failed", name=name, error=error)
+
+
+def _routes(targets: Iterable[Address]) -> list[str]:
+    return list(dict.fromkeys(islice(filter(None, map(route_to, targets)), MOST_ROUTED)))
 
 
 def _of_family(addresses: list[Address], host: str) -> list[Address]:

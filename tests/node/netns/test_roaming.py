@@ -55,6 +55,20 @@ async def test_agents_come_back_under_the_new_address_however_they_were_bound(la
             cluster.kill(agent)
 
 
+async def test_an_agent_leaves_an_address_that_leads_nowhere_though_it_has_many_peers(lan):
+    centre, roamer = lan.host(), lan.host()
+    # One by one, they would take a minute to fall silent.
+    peers = [f"--peer={centre.address}:{port}" for port in range(7401, 7501)]
+    async with Unbound("hybrid", INTERVAL) as cluster:
+        agent = await cluster.on(roamer, 1, *peers)
+        await cluster.wait_for(lambda: agent.logged("no_peer_answers"), PATIENCE_S)
+        roamer.ip(
+            f"address add {NEW}/24 dev eth0", f"route add {centre.address} dev eth0 src {NEW}"
+        )
+        await cluster.wait_for(lambda: agent.logged("address_changed"), PATIENCE_S)
+        assert agent.logged("address_changed")[0]["address"].startswith(f"{NEW}:")
+
+
 async def test_an_agent_that_is_listed_on_loopback_says_so(lan):
     centre, other = lan.host(), lan.host()
     async with Unbound("hybrid", INTERVAL) as cluster:
