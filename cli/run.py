@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import os
 import shutil
 from typing import Any
 
@@ -12,6 +13,7 @@ from maxgossip.cli.options import SECONDS, number, option
 from maxgossip.cli.serving import serve
 from maxgossip.node.job import JobError
 from maxgossip.protocol.settings import DEFAULT_GRACE_S, MOST_MIN_AGENTS
+from maxgossip.protocol.wire.endpoint import Event
 
 
 @click.command("run", context_settings={"allow_interspersed_args": False})
@@ -57,10 +59,11 @@ def command(words: tuple[str, ...], **options: Any) -> None:
     Example:
       maxgossip run --coordinator 127.0.0.1:7400 -- ./scheduler
     """
-    # A follower would otherwise find this out only on the day that it must take over.
-    if not shutil.which(words[0]):
-        raise click.UsageError(f"{words[0]!r} is not a command that can be run.")
+    _check_command(words[0])
     agent, log = new_agent(0, True, options)
+    if options["peers"] and not (options["coordinator"] or options["bind"]):
+        hint = "hosts that name each other with --peer need --bind too, or each will lead alone"
+        log(Event("warning", "no_fixed_port", {"hint": hint}))
     codes: list[int | None] = []
 
     async def main() -> None:
@@ -74,3 +77,16 @@ def command(words: tuple[str, ...], **options: Any) -> None:
         click.ClickException(str(error)).show()
         raise SystemExit(error.exit_code) from None
     raise SystemExit(codes[0] if codes else 0)
+
+
+def _check_command(name: str) -> None:
+    """A follower would otherwise find this out only on the day that it must take over."""
+    if shutil.which(name):
+        return
+    if os.path.exists(name):
+        cause = "it is not an executable file" if "/" in name else f"write ./{name}"
+    elif " " in name:
+        cause = "give its words unquoted, or after sh -c"
+    else:
+        cause = "there is no such file" if "/" in name else "it is not on the PATH"
+    raise click.UsageError(f"cannot run {name!r}: {cause}.")

@@ -109,7 +109,7 @@ class Agent(Service):
         self._running: AgentMachine | None = None
         self._lifelines: AgentLifelines | None = None
         self._states = States()
-        self._work = Work(self._states, self._set_working)
+        self._work = Work(self._states, self._set_working, grace, self._dispatch)
         self._left = asyncio.Event()
 
     @property

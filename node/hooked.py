@@ -3,10 +3,11 @@
 import asyncio
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from maxgossip.node.agent import Agent
+from maxgossip.node.changes import Change, State
 from maxgossip.node.hooks import OnChange, ValueCommand
 from maxgossip.protocol.values import Value
 
@@ -42,7 +43,8 @@ class HookedAgent(Agent):
         """The command's exit code, or None if the agent leaves first."""
         from maxgossip.node.job import run_job
 
-        return await self.lead(lambda: run_job(command, self._settings.grace, self._sockets))
+        grace = self._settings.grace
+        return await self.lead(lambda: run_job(command, grace, self._sockets, self._dispatch))
 
     def status(self) -> dict[str, Any]:
         if self._source is None:
@@ -51,18 +53,16 @@ class HookedAgent(Agent):
         return super().status() | {"value_command": about}
 
     def _why_not_ready(self) -> str | None:
-        if self._source and self._source.in_a_row >= (self._hooks.value_failures or 1):
-            return f"its --value-command fails: {self._source.error}"
+        # Where there is no value to fall back on, or no limit, one failure is enough.
+        most = 1 if self.value is None else self._hooks.value_failures or 1
+        if self._source and self._source.in_a_row >= most:
+            return self._source.complaint
         return super()._why_not_ready()
 
     async def _start(self, stack: AsyncExitStack) -> None:
         hooks, source = self._hooks, self._source
         if source and self._ask_first:
-            # It never joins with a made-up value, which could become the maximum.
-            first = (
-                source.run() if hooks.value_failures else source.next_value(hooks.value_interval)
-            )
-            self.set_value(await first)
+            self.set_value(await self._first_value(source))
         await super()._start(stack)
         if source:
             wait = hooks.value_interval if self._ask_first else 0
@@ -74,11 +74,36 @@ class HookedAgent(Agent):
             )
             self._tasks.append(asyncio.create_task(follow))
 
+    async def _first_value(self, source: ValueCommand) -> Value | None:
+        """It never joins with a made-up value, which could become the maximum."""
+        value = await source.run()
+        if value is not None or self._hooks.value_failures:
+            return value
+        async with AsyncExitStack() as waiting:
+            if self._http_socket:
+                from maxgossip.node.routes import routes_before_joining
+                from maxgossip.runtime.http import serving
+
+                app = routes_before_joining(lambda: (source.complaint, source.in_a_row))
+                sock = waiting.enter_context(self._http_socket.dup())
+                await waiting.enter_async_context(serving(app, sock, self._dispatch))
+            await asyncio.sleep(self._hooks.value_interval)
+            return await source.next_value(self._hooks.value_interval)
+
+    def _parting(self) -> State:
+        """What it believes once it is gone. A hook that follows the holder must not pick it."""
+        assert self._states.latest
+        change = self._states.latest.change
+        if change.is_holder:
+            heir = next(iter(self.runners_up), None)
+            change = Change(heir.value if heir else change.estimate, heir, False)
+        return replace(self._states.latest, change=change)
+
     async def _leave(self) -> None:
         for task in self._tasks:
             task.cancel()
         if self._on_change:
-            self._tasks.append(asyncio.create_task(self._on_change.farewell()))
+            self._tasks.append(asyncio.create_task(self._on_change.farewell(self._parting())))
             await asyncio.wait(self._tasks[-1:], timeout=FAREWELL_LEAD_S)
         await super()._leave()
         if self._tasks:

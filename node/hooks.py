@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from time import monotonic
 
 from maxgossip.node.agent import Agent
@@ -42,6 +41,10 @@ class ValueCommand(_Hook):
     option = "--value-command"
     in_a_row = 0  # failures
     error: str | None = None  # of the last run
+
+    @property
+    def complaint(self) -> str:
+        return f"its {self.option} fails: {self.error}"
 
     async def run(self) -> Value | None:
         """None if it fails."""
@@ -91,18 +94,19 @@ class OnChange(_Hook):
                         await states.until(
                             lambda state: self._last and _facts(state) != _facts(self._last)
                         )
+                if states.closed:
+                    return
             self._running = asyncio.create_task(self._run(states.latest))
             await asyncio.shield(self._running)
             await asyncio.sleep(BETWEEN_RUNS_S)
 
-    async def farewell(self) -> None:
-        """Once `follow` is cancelled: let its run end, then say that the agent holds no more."""
+    async def farewell(self, parting: State) -> None:
+        """Once `follow` is cancelled: let its run end, then run for the state that is left."""
         end = monotonic() + FAREWELL_S
         if self._running:
             await _finish_within(self._running, RUNNING_AT_STOP_S)
-        if last := self._last:
-            after = replace(last.change, is_holder=False)
-            final = asyncio.create_task(self._run(replace(last, change=after)))
+        if self._last:
+            final = asyncio.create_task(self._run(parting))
             await _finish_within(final, end - monotonic())
 
     def _is_news(self, state: State) -> bool:

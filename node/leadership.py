@@ -5,19 +5,32 @@ from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 from maxgossip.node.changes import States
+from maxgossip.protocol.wire.endpoint import Event
 
 T = TypeVar("T")
 
 
 class Work:
-    def __init__(self, states: States, set_working: Callable[[bool], None]) -> None:
+    def __init__(
+        self,
+        states: States,
+        set_working: Callable[[bool], None],
+        grace: float,
+        log: Callable[[Event], None],
+    ) -> None:
         self._states = states
         self._set_working = set_working
+        self._grace = grace
+        self._log = log
         self._running: set[asyncio.Future[Any]] = set()
 
     async def lead(self, job: Callable[[], Awaitable[T]]) -> T | None:
+        if not callable(job):
+            # A follower would otherwise find this out only on the day that it must take over.
+            raise TypeError("job: it may run many times, so write lead(job), not lead(job())")
         while await self._states.until(lambda state: state.is_leader):
-            task = self._start(job)
+            if (task := self._start(job)) is None:
+                continue
             lost = asyncio.create_task(self._states.until(lambda state: not state.is_leader))
             try:
                 either: list[asyncio.Future[Any]] = [task, lost]
@@ -25,33 +38,47 @@ class Work:
             finally:
                 lost.cancel()
                 interrupted = task.cancel()
-                await outlast(task)
+                await self._await_clean_up(task)
             if not (interrupted and (task.cancelled() or task.exception() is None)):
                 return task.result()
         return None
 
     async def stopped(self) -> None:
-        while self._running:
-            await asyncio.wait(self._running)
+        await outlast(*self._running)
 
-    def _start(self, job: Callable[[], Awaitable[T]]) -> "asyncio.Future[T]":
-        task = asyncio.ensure_future(job())
-        self._running.add(task)
-        task.add_done_callback(self._ended)
-        self._set_working(True)
-        return task
+    def _start(self, job: Callable[[], Awaitable[T]]) -> "asyncio.Future[T] | None":
+        """None if the role is lost already: the state that woke us can be a datagram behind."""
+        self._set_working(True)  # this brings the state up to date
+        try:
+            if not (self._states.latest and self._states.latest.is_leader):
+                return None
+            task = asyncio.ensure_future(job())
+            self._running.add(task)
+            task.add_done_callback(self._ended)
+            return task
+        finally:
+            self._set_working(bool(self._running))
 
     def _ended(self, task: "asyncio.Future[Any]") -> None:
         self._running.remove(task)
         self._set_working(bool(self._running))
 
-
-async def outlast(task: "asyncio.Future[T]") -> None:
-    """Wait for its end even if cancelled meanwhile, and only then pass the cancellation on."""
-    cancelled = None
-    while not task.done():
+    async def _await_clean_up(self, task: "asyncio.Future[T]") -> None:
+        hint = "its job has not ended, and no other agent leads until it has"
+        slow = Event("warning", "slow_to_stop", {"grace": self._grace, "hint": hint})
+        timer = asyncio.get_running_loop().call_later(self._grace, self._log, slow)
         try:
-            await asyncio.wait([task])
+            await outlast(task)
+        finally:
+            timer.cancel()
+
+
+async def outlast(*tasks: "asyncio.Future[Any]") -> None:
+    """Wait for their end even if cancelled meanwhile, and only then pass the cancellation on."""
+    cancelled = None
+    while not all(task.done() for task in tasks):
+        try:
+            await asyncio.wait(tasks)
         except asyncio.CancelledError as error:
             cancelled = error
     if cancelled:

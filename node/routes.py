@@ -6,10 +6,11 @@ import dataclasses
 import hmac
 import json
 import socket
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
 
 from maxgossip.node.changes import State, States
@@ -21,6 +22,20 @@ MOST_STREAMS = 64
 BODY_S = 5.0
 KEEPALIVE_S = 15.0
 BETWEEN_EVENTS_S = 0.02
+
+_GAUGES = {
+    "estimate": "The cluster's maximum (or minimum) as this agent knows it.",
+    "smoothed_estimate": "The estimate after smoothing.",
+    "value": "This agent's own value.",
+    "is_holder": "1 if the estimate is this agent's own value.",
+    "ready": "1 once it has met its cluster, or knows that it is alone.",
+    "is_leader": "1 while it may act for the cluster.",
+    "value_command_failures": "Failed runs of --value-command in a row.",
+    "kappa": "The counter of departures.",
+    "peers": "Peers that answer.",
+    "cluster_size": "Agents in the cluster, as far as it knows.",
+    "coordinators": "Coordinators that list it.",
+}
 
 
 class Served(Protocol):
@@ -53,6 +68,23 @@ def routes(agent: Served, states: States, token: str | None) -> web.Application:
     app.router.add_get("/readyz", get_ready)
     app.router.add_put("/value", put_value)
     app.router.add_get("/events", get_events, allow_head=False)
+    return app
+
+
+def routes_before_joining(trouble: Callable[[], tuple[str, int]]) -> web.Application:
+    """For an agent that waits for its first value. `trouble` gives why, and how often it tried."""
+
+    @web.middleware
+    async def refuse(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path == "/metrics":
+            return await handler(request)
+        return web.Response(status=503, text=f"it has not joined, as {trouble()[0]}\n")
+
+    def metrics() -> Iterable[Metric]:
+        return _gauges({"ready": False, "is_leader": False, "value_command_failures": trouble()[1]})
+
+    app = application(dict, metrics)
+    app.middlewares.append(refuse)
     return app
 
 
@@ -119,29 +151,22 @@ def _as_event(state: State) -> dict[str, Any]:
 
 def _metrics(agent: Served) -> Iterable[Metric]:
     status = agent.status()
-    failures = status.get("value_command", {}).get("failures")
-    for name, meaning, value in (
-        (
-            "estimate",
-            "The cluster's maximum (or minimum) as this agent knows it.",
-            status["estimate"],
-        ),
-        ("smoothed_estimate", "The estimate after smoothing.", status.get("smoothed")),
-        ("value", "This agent's own value.", status["value"]),
-        ("is_holder", "1 if the estimate is this agent's own value.", status["is_holder"]),
-        ("ready", "1 once it has met its cluster, or knows that it is alone.", status["ready"]),
-        ("is_leader", "1 while it may act for the cluster.", status["is_leader"]),
-        ("value_command_failures", "Failed runs of --value-command in a row.", failures),
-        ("kappa", "The counter of departures.", status.get("kappa")),
-        ("peers", "Peers that answer.", len(status["peers"])),
-        ("cluster_size", "Agents in the cluster, as far as it knows.", status["cluster_size"]),
-        ("coordinators", "Coordinators that list it.", sum(status["coordinators"].values())),
-    ):
-        if value is not None:
-            yield GaugeMetricFamily(f"maxgossip_{name}", meaning, value)
+    derived = {
+        "smoothed_estimate": status.get("smoothed"),
+        "value_command_failures": status.get("value_command", {}).get("failures"),
+        "peers": len(status["peers"]),
+        "coordinators": sum(status["coordinators"].values()),
+    }
+    yield from _gauges(status | derived)
     about = {key: status[key] for key in ("agent", "cluster", "algorithm", "aggregate")}
     yield InfoMetricFamily("maxgossip_agent", "This agent.", about)
     if status["holder"]:
         labels = {"holder": status["holder"], "address": status["holder_address"]}
         yield InfoMetricFamily("maxgossip_holder", "Who holds the estimate.", labels)
     yield from traffic_metrics(status)
+
+
+def _gauges(values: dict[str, Any]) -> Iterable[Metric]:
+    for name, meaning in _GAUGES.items():
+        if (value := values.get(name)) is not None:
+            yield GaugeMetricFamily(f"maxgossip_{name}", meaning, value)
