@@ -1,10 +1,14 @@
 """An agent in a thread of its own, for programs with no event loop."""
 
 import asyncio
+import inspect
 import logging
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
+from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
 from maxgossip.node.agent import Agent
@@ -37,17 +41,27 @@ class BackgroundAgent:
         algorithm = arguments.setdefault("algorithm", "watch")
         if (on_gain or on_loss) and algorithm != "watch":
             raise ValueError(f"algorithm: leadership needs watch, not {algorithm!r}")
+        for name, callback in (("on_gain", on_gain), ("on_loss", on_loss)):
+            if inspect.iscoroutinefunction(callback) or not (
+                callback is None or callable(callback)
+            ):
+                raise ValueError(f"{name}: {callback!r:.60} is not a plain function")
         self._agent = Agent(value, **arguments)
         self._on_gain = on_gain
         self._on_loss = on_loss
         self._thread = threading.Thread(target=self._run, name="maxgossip", daemon=True)
+        # Not a pool's thread: pools refuse work once the main thread has ended, and in atexit.
+        self._caller = threading.Thread(
+            target=self._call_back_all, name="maxgossip-callbacks", daemon=True
+        )
+        self._callbacks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._pid: int | None = None  # of the process that started it
         self._started: Future[asyncio.AbstractEventLoop] = Future()
         self._error: BaseException | None = None
         self._stopping = asyncio.Event()
         self._ready = threading.Event()
         self._lock = threading.Lock()  # so that no call is handed to a loop that is ending
         self._ended = False
-        self._in_callback = threading.local()
 
     def __enter__(self) -> Self:
         self.start()
@@ -58,13 +72,19 @@ class BackgroundAgent:
 
     def start(self) -> None:
         """Returns once it listens. Raises OSError if it cannot."""
+        if self._pid is not None:
+            raise RuntimeError("this BackgroundAgent has been used; make a new one")
+        self._pid = os.getpid()
+        self._caller.start()
         self._thread.start()
         self._started.result()
 
     def stop(self) -> None:
         """Call `on_loss` if it leads, then leave gracefully."""
+        if self._pid != os.getpid() or self._started.exception():
+            return  # nothing runs here; a forked child inherits `with` blocks and atexit calls
         self._call(self._stopping.set)
-        if threading.current_thread() is self._thread or getattr(self._in_callback, "yes", False):
+        if threading.current_thread() in (self._thread, self._caller):
             return  # it would wait for itself
         self._thread.join()
         if error := self._error:
@@ -73,6 +93,7 @@ class BackgroundAgent:
 
     def ready(self, timeout: float | None = None) -> bool:
         """Wait until it has met its cluster, or knows that it is alone. False if it has not."""
+        self._call(lambda: None)  # raises where the wait could never end
         self._ready.wait(timeout)
         return bool(self.status()["ready"])
 
@@ -85,6 +106,10 @@ class BackgroundAgent:
         return self._call(lambda: self._agent.address)
 
     @property
+    def http_address(self) -> str | None:
+        return self._agent.http_address
+
+    @property
     def value(self) -> Value | None:
         return self._agent.value
 
@@ -95,6 +120,10 @@ class BackgroundAgent:
     @property
     def holder(self) -> Holder | None:
         return self._call(lambda: self._agent.holder)
+
+    @property
+    def runners_up(self) -> list[Holder]:
+        return self._call(lambda: self._agent.runners_up)
 
     @property
     def is_holder(self) -> bool:
@@ -110,24 +139,22 @@ class BackgroundAgent:
     def status(self) -> dict[str, Any]:
         return self._call(self._agent.status)
 
+    def reload_keys(self) -> None:
+        self._call(self._agent.reload_keys)
+
     def _call(self, action: Callable[[], T]) -> T:
-        if self._thread.ident is None:
+        if self._pid is None:
             raise RuntimeError("this BackgroundAgent has not started: use `with` or start()")
+        if self._pid != os.getpid():
+            raise RuntimeError("this BackgroundAgent runs in the parent: start one after the fork")
         if threading.current_thread() is self._thread:
             return action()
         result: Future[T] = Future()
-
-        def act() -> None:
-            try:
-                result.set_result(action())
-            except Exception as error:
-                result.set_exception(error)
-
         loop = self._started.result()
         with self._lock:
             if self._ended:
                 return action()
-            loop.call_soon_threadsafe(act)
+            loop.call_soon_threadsafe(_settle, result, action)
         return result.result()
 
     def _run(self) -> None:
@@ -139,6 +166,8 @@ class BackgroundAgent:
             else:
                 self._error = error
                 logging.getLogger("maxgossip").exception("the agent has left after an error")
+        finally:
+            self._callbacks.put(None)
 
     async def _main(self) -> None:
         tasks: list[asyncio.Task[Any]] = []
@@ -167,11 +196,26 @@ class BackgroundAgent:
             await self._call_back(self._on_loss)
 
     async def _call_back(self, callback: Callable[[], object] | None) -> None:
-        def call() -> None:
-            self._in_callback.yes = True
-            if callback:
-                callback()
+        if callback:
+            result: Future[object] = Future()
+            self._callbacks.put(partial(_settle, result, callback))
+            running = asyncio.wrap_future(result)
+            try:
+                await outlast(running)
+            finally:
+                running.result()  # its error counts for more than a cancellation
 
-        running = asyncio.get_running_loop().run_in_executor(None, call)
-        await outlast(running)
-        running.result()
+    def _call_back_all(self) -> None:
+        while call := self._callbacks.get():
+            call()
+
+
+def _settle(result: Future[T], action: Callable[[], T]) -> None:
+    try:
+        result.set_result(action())
+    except Exception as error:
+        result.set_exception(error)
+    except BaseException as error:  # sys.exit() would end the loop with no departure
+        failure = RuntimeError(f"a callback raised {error!r}")
+        failure.__cause__ = error
+        result.set_exception(failure)
