@@ -12,7 +12,16 @@ from maxgossip.protocol.wire.addresses import parse_address
 from maxgossip.runtime import allowance
 from maxgossip.runtime import http as server
 from tests.machines import EVERY_ALGORITHM
-from tests.node.support import FREE, agents_with, agree, get_status, maxgossip, request, until
+from tests.node.support import (
+    FREE,
+    INTERVAL,
+    agents_with,
+    agree,
+    get_status,
+    maxgossip,
+    request,
+    until,
+)
 
 AWKWARD_NAME = 'a"b\\c} 1 <b>é'
 
@@ -175,3 +184,50 @@ async def test_the_commands_say_when_the_address_is_not_an_agents():
         assert (code, err) == (1, f"maxgossip: {where[1]} is not a maxgossip agent\n")
     code, _, err = await maxgossip("status", *where)
     assert code == 1 and "is that its --http?" in err
+
+
+async def test_readyz_fails_with_the_cause_until_the_cluster_is_met(deaf_address, quick_departures):
+    options = {"algorithm": "watch", "interval": INTERVAL}
+    async with Agent(5, coordinator=deaf_address, http=FREE, **options) as agent:
+
+        async def roles():
+            status, metrics = (
+                await get_status(agent.http_address),
+                await samples(agent.http_address),
+            )
+            return [
+                (status[key], metrics[f"maxgossip_{key}"].value) for key in ("ready", "is_leader")
+            ]
+
+        code, text = await request(agent.http_address, "GET", "/readyz")
+        assert code == 503 and text.startswith("no coordinator answers")
+        assert await roles() == [(False, 0), (False, 0)]
+        async with Agent(1, peers=agent.address, **options):
+            await until(lambda: agent.is_leader)
+            assert await request(agent.http_address, "GET", "/readyz") == (200, "ok\n")
+            assert await roles() == [(True, 1), (True, 1)]
+
+
+@pytest.mark.parametrize("body", ["null", '{"value": null}'])
+async def test_null_withdraws_the_value(agent, body):
+    code, text = await put(agent, body)
+    assert (code, json.loads(text)["estimate"], agent.value) == (200, None, None)
+    assert not {"maxgossip_value", "maxgossip_estimate"} & set(await samples(agent.http_address))
+
+
+async def test_set_withdraws_the_value_with_none(agent):
+    code, out, _ = await maxgossip("set", "--agent", agent.http_address, "--value", "none")
+    assert (code, out.splitlines()[1].split(), agent.value) == (0, ["value", "none"], None)
+
+
+async def test_a_slow_reader_of_events_skips_to_the_latest(agent):
+    async with aiohttp.ClientSession() as session:
+        stream = await session.get(f"http://{agent.http_address}/events")
+        for value in range(5001):
+            agent.set_value(value)
+            await asyncio.sleep(0)
+        estimates = []
+        while estimates[-1:] != [5000]:
+            event = (await stream.content.readuntil(b"\n\n")).removeprefix(b"data: ")
+            estimates.append(json.loads(event)["estimate"])
+    assert len(estimates) < 1000
