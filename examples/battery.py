@@ -10,22 +10,23 @@ from maxgossip import Agent, Coordinator
 BATTERIES = {"attic": 96, "cellar": 81, "garden": 88, "hall": 42, "roof": 67}
 FLAT = 30
 COST_OF_A_SHIFT = 25
-SHIFT_S = 0.5
+SHIFT_S = 0.3
 
 
 async def sensor(name: str, battery: int, coordinator: str) -> None:
-    async with Agent(battery, name=name, coordinator=coordinator, algorithm="watch") as agent:
-        # A newcomer knows only its own value, so it takes itself for the holder at first.
-        await asyncio.sleep(1)
-        async for change in agent.changes():
-            if not change.is_holder:
-                continue
-            print(f"{name} carries the uplink, with {battery}% left")
-            await asyncio.sleep(SHIFT_S)
+    async def carry_the_uplink() -> None:
+        """Runs while this sensor leads, and is cancelled once another has more battery."""
+        nonlocal battery
+        while battery >= FLAT:
+            await asyncio.sleep(SHIFT_S)  # the work
+            print(f"{name} carried the uplink for a shift, with {battery}% left")
             battery -= COST_OF_A_SHIFT
-            if battery < FLAT:
-                break
             agent.set_value(battery)
+
+    async with Agent(
+        battery, name=name, coordinator=coordinator, algorithm="watch", interval=0.05
+    ) as agent:
+        await agent.lead(carry_the_uplink)
     print(f"{name} is flat, and has left")
 
 

@@ -23,9 +23,10 @@ for host in web-1 web-2 db-1; do
     start agent --name "$host" --value-command "$made_up_load" --value-interval 2
 done
 
-# An observer is an agent whose value never wins. A hook's output is discarded, hence the file.
-start agent --name observer --value -1 --on-change '
-    [ "$MAXGOSSIP_IS_HOLDER" = 1 ] ||
+# An observer is an agent with no value. Until a host has one, there is no holder to name.
+# A hook's output is discarded, hence the file.
+start agent --name observer --value none --on-change '
+    [ -z "$MAXGOSSIP_HOLDER" ] ||
         echo "$MAXGOSSIP_HOLDER has the highest load: $MAXGOSSIP_ESTIMATE" >> "$seen"'
 tail -f "$seen" &
 pids="$pids $!"

@@ -2,14 +2,19 @@
 
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack
+from itertools import count, groupby
 from pathlib import Path
 
 import pytest
 
 from tests.deploy.engine import ROOT
+from tests.node.replicas import free_addresses, lines
+from tests.node.support import until
 from tests.processes import in_session, read_until, survivors
 from tests.usage.pages import blocks
 
@@ -42,8 +47,38 @@ def python(*arguments):
 def test_the_sensor_with_the_most_battery_carries_the_uplink():
     output = python(ROOT / "examples" / "battery.py")
     shifts = [int(left) for left in re.findall(r"with (\d+)% left", output)]
-    assert output.startswith("attic carries") and output.count("has left") == 5
+    assert output.startswith("attic carried") and output.count("has left") == 5
     assert shifts == [96, 88, 81, 71, 67, 63, 56, 46, 42, 42, 38, 31]
+
+
+def test_the_router_sends_each_task_to_the_least_loaded_worker():
+    assert python(ROOT / "examples" / "router.py").splitlines() == [
+        "resize goes to bee, whose load is 10",
+        "index goes to cat, whose load is 20",
+        "mail goes to ant, whose load is 30",
+        "backup goes to bee, whose load is 35",
+    ]
+
+
+async def test_one_of_three_replicas_runs_the_scheduler_through_a_stop_and_a_kill(tmp_path):
+    addresses, output = free_addresses(3), tmp_path / "output"
+
+    def said(text):
+        return [line.split()[0] for line in lines(output) if text in line]
+
+    with output.open("a") as shared, ExitStack() as stack:
+        replicas = {}
+        for own in addresses:
+            words = (ROOT / "examples" / "scheduler.py", own, *set(addresses) - {own})
+            replicas[own] = stack.enter_context(in_session(sys.executable, *words, stdout=shared))
+        for end in (signal.SIGTERM, signal.SIGKILL, signal.SIGINT):
+            await until(lambda: set(said("sends")) & set(replicas))
+            leader = replicas.pop(said("sends")[-1])
+            leader.send_signal(end)
+            assert leader.wait(30) == (-end if end == signal.SIGKILL else 0)
+    first, second, third = said("starts")
+    assert [name for name, _ in groupby(said(""))] == [first, second, third]
+    assert said("has stopped") == [first, third]
 
 
 def test_the_highest_load_is_followed_as_it_moves():
@@ -57,8 +92,10 @@ def test_the_highest_load_is_followed_as_it_moves():
         assert (example.wait(30), example.stderr.read(), survivors(example)) == (0, "", [])
 
 
-def test_the_readmes_python_prints_what_it_says():
-    (code,) = blocks("README.md", "python")
+@pytest.mark.parametrize(
+    "code", [*blocks("README.md", "python"), *blocks("docs/library.md", "python")], ids=count()
+)
+def test_the_python_in_the_docs_prints_what_it_says(code):
     promised = re.findall(r"print\(.*\)  # (.*)", code)
     assert promised and python("-c", on_free_ports(code)).splitlines() == promised
 
