@@ -7,8 +7,10 @@ import time
 import pytest
 
 from maxgossip import Agent
-from maxgossip.node import hooks
-from maxgossip.node.hooked import HookedAgent, Hooks
+from maxgossip.node import hooks, shell
+from maxgossip.node.hooked import FAREWELL_LEAD_S, HookedAgent, Hooks
+from maxgossip.protocol.departure import GIVE_UP_S
+from maxgossip.runtime.http import SHUTDOWN_S
 from tests.machines import EVERY_ALGORITHM
 from tests.node.replicas import lines
 from tests.node.support import FREE, INTERVAL, PATIENCE_S, agree, maxgossip, named, request, until
@@ -110,6 +112,22 @@ async def test_a_stop_after_a_stall_makes_no_last_claim(seen, patient_farewell):
         await asyncio.sleep(2 * hooks.BETWEEN_RUNS_S)  # into the wait that follows a setback
         before = len(seen())
     assert seen()[before:] == ["9 holds=0 ready=1"]
+
+
+async def test_a_hook_that_is_cut_short_may_clean_up(seen, no_stalls, monkeypatch):
+    monkeypatch.setattr(hooks, "RUNNING_AT_STOP_S", 0)
+    clean_up = """trap 'echo cleaned >> "$FOLDER/seen"; exit' TERM"""
+    hook = f'{clean_up}; {NOTE}; while [ "$MAXGOSSIP_IS_HOLDER" = 1 ]; do sleep 0.01; done'
+    async with hooked(9, hook):
+        await until(seen)
+    assert seen() == ["9 holds=1 ready=1", "cleaned", "9 holds=0 ready=1"]
+
+
+def test_the_waits_of_a_stop_fit_in_three_seconds():
+    cut_short = shell.GRACE_S + shell.LAST_OUTPUT_S
+    assert hooks.RUNNING_AT_STOP_S + cut_short < hooks.FAREWELL_S
+    longest = max(hooks.FAREWELL_S + cut_short, FAREWELL_LEAD_S + GIVE_UP_S)
+    assert SHUTDOWN_S + longest < 3
 
 
 @pytest.mark.cluster
