@@ -1,6 +1,7 @@
 """Elect the sensor with the most battery left to carry the uplink.
 
 Five sensors share this process. On real ones, each runs `sensor` with the coordinator's address.
+The first shift begins after some seconds, once the new coordinator is sure of who is there.
 """
 
 import asyncio
@@ -23,9 +24,7 @@ async def sensor(name: str, battery: int, coordinator: str) -> None:
             battery -= COST_OF_A_SHIFT
             agent.set_value(battery)
 
-    async with Agent(
-        battery, name=name, coordinator=coordinator, algorithm="watch", interval=0.05
-    ) as agent:
+    async with Agent(battery, name=name, coordinator=coordinator, algorithm="watch") as agent:
         await agent.lead(carry_the_uplink)
     print(f"{name} is flat, and has left")
 
