@@ -73,14 +73,11 @@ class Invariants:
         cluster = self._cluster
         if cluster.leaving or cluster.unannounced:
             return
-        states = [
-            agent.machine.algorithm.state
-            for agent in cluster.agents
-            if isinstance(agent.machine.algorithm, Exchange)
-        ]
-        # A value that its owner has raised since may linger, but never above the maximum.
-        highest = max(states, default=None)
-        require(not highest or highest.y <= cluster.score.maximum, "Lemma 1")
+        algorithms = (agent.machine.algorithm for agent in cluster.agents)
+        held = [(*each.state[:2], each.x) for each in algorithms if isinstance(each, Exchange)]
+        # The largest estimate at the highest κ has an owner there. Others may linger below it.
+        _, y, x = max(held, default=(0, 0, 0))
+        require(y == x, "Lemma 1")
 
     def _check_watch(self, agent: Watch) -> None:
         table = agent.table

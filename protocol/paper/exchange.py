@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from maxgossip.protocol.algorithm import Acknowledge, Algorithm, Context
 from maxgossip.protocol.belief import Belief
+from maxgossip.protocol.paper.ageing import Ageing, HybridAgeing
 from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.state import State, join
-from maxgossip.protocol.paper.threshold import threshold_at
+from maxgossip.protocol.paper.unrest import Unrest
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient_optional
 from maxgossip.protocol.wire import fields
@@ -37,6 +38,7 @@ class Confirm(State):
 class Last(NamedTuple):
     kappa: int
     token: int
+    reset: bool = True  # agents that do not send this field always ask for one
 
 
 def knows_better(own: State, heard: State) -> bool:
@@ -50,8 +52,8 @@ class Exchange(Algorithm):
         self._has_value = x is not None
         self._context = context
         self._rules = RULES[context.settings.algorithm]
-        self._exchanges = 0
-        self._set_threshold()
+        self._ageing = (HybridAgeing if context.settings.algorithm == "hybrid" else Ageing)(context)
+        self._unrest = Unrest(context)
 
     @staticmethod
     def forms(settings: Settings) -> Iterable[Form]:
@@ -61,7 +63,7 @@ class Exchange(Algorithm):
         yield Form(channel, "reply", Reply, state)
         yield Form(channel, "confirm", Confirm, state)
         if RULES[settings.algorithm].departure:
-            yield Form(channel, "last", Last, (fields.natural, fields.natural))
+            yield Form(channel, "last", Last, (fields.natural, fields.natural, fields.flag))
             yield Form(channel, "ack", Acknowledge, (fields.natural,))
 
     @staticmethod
@@ -82,21 +84,24 @@ class Exchange(Algorithm):
         )
 
     def tick(self, peer: Address | None) -> None:
-        self._exchanges += 1
-        self._set_threshold()
+        self._ageing.tick()
         # The attempt counts even with no answer or no peer, or a lone survivor would never forget.
         self._become(self._aged())
         if peer:
             self._context.send(Request(*self.state), peer)
+        if (upstream := self._ageing.upstream(self.state)) and upstream != peer:
+            self._context.send(Request._make(self.state), upstream)
 
     def receive(self, message: Request | Reply | Confirm | Last, source: Address) -> None:
         if type(message) is Request:
             self._become(self._rules.merge(self._aged(), self.x, message))
+            self._ageing.heard(self.state, message, source)
             self._context.send(tuple.__new__(Reply, self.state), source)  # skips a Python call
         elif isinstance(message, Last):
             self._departure(message, source)
         else:
             self._become(self._rules.merge(self.state, self.x, message))
+            self._ageing.heard(self.state, message, source)
             if isinstance(message, Reply) and knows_better(self.state, message):
                 self._context.send(Confirm(*self.state), source)
 
@@ -105,15 +110,18 @@ class Exchange(Algorithm):
 
     def set_value(self, x: Value | None) -> None:
         self._has_value, x = x is not None, NO_VALUE if x is None else x
+        if x < self.x and (self.state.y == self.x or self._context.settings.algorithm == "counter"):
+            self._unrest.fell(self._ageing.intervals)
         state, self.x = self._rules.change_value(self.state, self.x, x), x
         self._become(state, "value")
 
     def leave(self, token: int) -> Last | None:
-        return Last(self.state.kappa, token) if self._rules.departure else None
+        reset = self._rules.asks_for_reset(self.state, self.x)
+        return Last(self.state.kappa, token, reset) if self._rules.departure else None
 
     def _departure(self, last: Last, source: Address) -> None:
         assert self._rules.departure, "without this rule there is no form for a last message"
-        state = self._rules.departure(self.state, self.x, last.kappa)
+        state = self._rules.departure(self.state, self.x, last.kappa) if last.reset else self.state
         self._context.endpoint.emit(
             "info",
             "departure_received",
@@ -126,18 +134,16 @@ class Exchange(Algorithm):
         self._context.peers.silence(source)
         self._context.send(Acknowledge(last.token), source)
 
-    def _set_threshold(self) -> None:
-        context = self._context
-        self.threshold = threshold_at(
-            context.settings.threshold, context.directory.size, self._exchanges
-        )
-
     def _aged(self) -> State:
-        update_timer = self._rules.update_timer
-        return update_timer(self.state, self.x, self.threshold) if update_timer else self.state
+        return self._ageing.aged(self.state, self.x) if self._rules.update_timer else self.state
 
     def _become(self, state: State, reason: str | None = None) -> None:
         before, self.state = self.state, state
         if state.y != before.y:
             cause = "gossip" if state.y > before.y else "timeout"
-            self._context.changed(reason or ("kappa" if state.kappa > before.kappa else cause))
+            reason = reason or ("kappa" if state.kappa > before.kappa else cause)
+            self._context.changed(reason)
+            if reason == "timeout":
+                self._unrest.timed_out(before.y, self._ageing.threshold, self._ageing.intervals)
+        if state.y != before.y or state.kappa != before.kappa:
+            self._ageing.changed(timed_out=reason == "timeout")

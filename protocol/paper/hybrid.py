@@ -1,11 +1,23 @@
 """Both mechanisms in one state: the higher κ wins, and at equal κ the age decides.
 
-Departures and changed values follow `counter`; the timer is that of `timeout`.
+The timer is that of `timeout`. Departures and lowered values follow `counter`, but only where the
+agent's estimate is its own value: docs/proof.md shows that this is enough.
 """
 
-from maxgossip.protocol.paper import timeout
+from maxgossip.protocol.paper import counter, timeout
 from maxgossip.protocol.paper.state import State, Tie
 from maxgossip.protocol.values import Value
+
+
+def asks_for_reset(own: State, x: Value) -> bool:
+    """Otherwise a larger value is about at this κ, and hides x wherever the two meet."""
+    return own.y == x
+
+
+def change_value(own: State, x_old: Value, x_new: Value) -> State:
+    if x_new < x_old and not asks_for_reset(own, x_old):
+        return own
+    return counter.change_value(own, x_old, x_new)
 
 
 def merge(own: State, x: Value, heard: State, tie: Tie = "min") -> State:

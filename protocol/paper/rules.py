@@ -15,6 +15,7 @@ class Rules:
     change_value: Callable[[State, Value, Value], State]
     departure: Callable[[State, Value, int], State] | None = None  # None: no last message
     update_timer: Callable[[State, Value, int], State] | None = None  # None: no age
+    asks_for_reset: Callable[[State, Value], bool] = lambda _own, _x: True  # in its last message
 
 
 def _untimed_gossip(
@@ -34,6 +35,11 @@ RULES = {
         update_timer=timeout.update_timer,
     ),
     "hybrid": Rules(
-        hybrid.gossip, hybrid.merge, counter.change_value, counter.departure, timeout.update_timer
+        hybrid.gossip,
+        hybrid.merge,
+        hybrid.change_value,
+        counter.departure,
+        timeout.update_timer,
+        hybrid.asks_for_reset,
     ),
 }

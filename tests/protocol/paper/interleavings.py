@@ -1,20 +1,28 @@
-"""Every interleaving of three real `counter` agents.
+"""Every interleaving of three real `counter` or `hybrid` agents.
 
-Exchanges, losses and duplicates are unlimited. The bounds are the datagrams in flight at once, and
-two departures. Agents in the same protocol state act alike, so one machine stands for all of them,
-and each of its steps is computed once, on a copy.
+Exchanges, losses, duplicates and timeouts are unlimited. The bounds are the datagrams in flight at
+once, and the changes: departures and lowered values. Ages are left out, and an estimate may time
+out at any moment instead. Agents in the same protocol state act alike, so one machine stands for
+all of them, and each of its steps is computed once, on a copy.
 """
 
 import sys
 from collections import deque
 from copy import deepcopy
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 from random import Random
+from typing import NamedTuple
 
-from tests.machines import agent, sent, wake
+from maxgossip.protocol.paper import counter
+from maxgossip.protocol.paper.exchange import Last
+from maxgossip.protocol.paper.rules import RULES
+from maxgossip.protocol.paper.state import State
+from tests.machines import agent, codec, sent, wake
 
-AGENTS = (1, 2, 3)  # their ports, and their values
+PORTS = (1, 2, 3)
+THRESHOLD = 100
 
 
 class NoChance(Random):
@@ -24,69 +32,124 @@ class NoChance(Random):
         return 0
 
 
-def search(most_in_flight):
-    """Returns the number of states, and the steps to one that breaks Lemma 1, if there is any."""
-    machines = {}
+class Key(NamedTuple):
+    x: int
+    kappa: int
+    y: int
+    leaving: bool
+    left: bool
+    released: bool  # as in 0.1.0: every last message and every lowered value resets
 
-    def key_of(machine):
-        key = (machine.value, *machine.algorithm.state[:2], machine.leaving, machine.left)
-        machines.setdefault(key, machine)
-        return key
 
-    @cache
-    def step(key, action, source=None):
-        codec = machines[key].endpoint._codec  # has no state, and cannot be copied
-        machine = deepcopy(machines[key], {id(codec): codec})
-        if action == "wake":
+class Agents:
+    """What an agent in each state does on each action."""
+
+    def __init__(self, algorithm):
+        self._algorithm, self._codec, self._machines = algorithm, codec(algorithm), {}
+        self.step = cache(self._step)
+
+    def start(self, port, value, released):
+        peers = sorted(set(PORTS) - {port})
+        machine = agent(self._algorithm, value, port, peers, NoChance(), threshold=THRESHOLD)
+        if released:
+            machine.algorithm._rules = replace(RULES["hybrid"], change_value=counter.change_value)
+        return self._key(machine, released)
+
+    def _step(self, key, action, source=None):
+        shared = self._machines[key].endpoint._codec  # has no state, and cannot be copied
+        machine = deepcopy(self._machines[key], {id(shared): shared})
+        now = machine.endpoint.now
+        if action == "time out":
+            machine.algorithm.state = machine.algorithm.state._replace(age=THRESHOLD)
+        if action in ("wake", "time out"):
             while not machine.endpoint.datagrams:
                 wake(machine)
         elif action == "leave":
-            machine.leave(machine.endpoint.now)
+            machine.leave(now)
+        elif isinstance(action, int):
+            machine.set_value(action, now)
         else:
-            machine.receive(action, ("10.0.0.1", source), machine.endpoint.now)
-        payloads = [data for data, _ in sent(machine)]
-        return key_of(machine), payloads
+            machine.receive(self._plain(action, key.released), ("10.0.0.1", source), now)
+        machine.algorithm.state = machine.algorithm.state._replace(age=0)
+        payloads = [self._plain(data, key.released) for data, _ in sent(machine)]
+        return self._key(machine, key.released), payloads
 
-    def moves(keys, flight):
-        for n, key in zip(AGENTS, keys, strict=True):
-            *_, leaving, left = key
-            may_leave = not leaving and sum(other[3] for other in keys) < 2
-            for action in ["wake"] * (not left) + ["leave"] * may_leave:
-                after, payloads = step(key, action)
-                for to in set(AGENTS) - {n}:
-                    yield (n, action), n, after, flight | {(n, to, data) for data in payloads}
+    def _plain(self, data, released):
+        """With no age. A released agent neither writes nor reads a last message's `reset`."""
+        message = self._codec.decode(data)
+        if isinstance(message, State):
+            message = message._replace(age=0)
+        elif isinstance(message, Last) and released:
+            message = Last(message.kappa, message.token)
+        return self._codec.encode(message)
+
+    def _key(self, machine, released):
+        kappa, y, _ = machine.algorithm.state
+        key = Key(machine.value, kappa, y, machine.leaving, machine.left, released)
+        self._machines.setdefault(key, machine)
+        return key
+
+
+def search(
+    algorithm, most_in_flight, values=(1, 2, 3), *, released=None, lowering=False, changes=2
+):
+    """Returns the number of states, and the steps to one that breaks the lemma, if there is any.
+
+    `released` is the port of an agent that runs the released rule.
+    """
+    agents = Agents(algorithm)
+
+    def actions(key, keys, changes):
+        if not key.left:
+            yield "wake", 0
+        if not key.leaving and algorithm == "hybrid" and key.y != key.x:
+            yield "time out", 0
+        if not key.leaving and changes:
+            if sum(other.leaving for other in keys) < 2:
+                yield "leave", 1
+            yield from ((lower, 1) for lower in range(key.x) if lowering)
+
+    def moves(keys, flight, changes):
+        for n, key in zip(PORTS, keys, strict=True):
+            for action, cost in actions(key, keys, changes):
+                after, payloads = agents.step(key, action)
+                for to in set(PORTS) - {n}:
+                    yield (n, action), n, after, flight | {(n, to, data) for data in payloads}, cost
         for datagram in sorted(flight):
             source, n, data = datagram
-            if not keys[n - 1][4]:
-                after, payloads = step(keys[n - 1], data, source)
+            if not keys[n - 1].left:
+                after, payloads = agents.step(keys[n - 1], data, source)
                 # It stays in flight, as its own duplicate.
-                yield datagram, n, after, flight | {(n, source, answer) for answer in payloads}
+                yield datagram, n, after, flight | {(n, source, answer) for answer in payloads}, 0
 
-    others = {n: sorted(set(AGENTS) - {n}) for n in AGENTS}
-    keys = tuple(key_of(agent("counter", n, n, others[n], rng=NoChance())) for n in AGENTS)
-    start = (keys, frozenset())
+    keys = tuple(agents.start(n, x, n == released) for n, x in zip(PORTS, values, strict=True))
+    start = (keys, frozenset(), changes)
     came_from, queue = {start: None}, deque([start])
     while queue:
-        state = keys, flight = queue.popleft()
-        if departed_value_at_highest_kappa(keys):
+        state = keys, _, changes = queue.popleft()
+        if departed_value_survives(keys, algorithm):
             return len(came_from), path_to(state, came_from)
-        for move, n, after, wider in moves(keys, flight):
+        for move, n, after, wider, cost in moves(*state):
             new_keys = (*keys[: n - 1], after, *keys[n:])
             # Never delivering a datagram is losing it, so loss is only needed to keep the bound.
             for kept in combinations(sorted(wider), min(len(wider), most_in_flight)):
-                new = (new_keys, frozenset(kept))
+                new = (new_keys, frozenset(kept), changes - cost)
                 if new not in came_from:
                     came_from[new] = (state, move)
                     queue.append(new)
     return len(came_from), None
 
 
-def departed_value_at_highest_kappa(keys):
-    if any(leaving and not left for *_, leaving, left in keys):
+def departed_value_survives(keys, algorithm):
+    """At the highest κ, `counter` may hold no such value, and `hybrid` none that is not hidden."""
+    if any(key.leaving and not key.left for key in keys):
         return False
-    present = [(x, kappa, y) for x, kappa, y, _, left in keys if not left]
-    highest = max(kappa for _, kappa, _ in present)
-    return any(y not in {x for x, _, _ in present} for _, kappa, y in present if kappa == highest)
+    present = [key for key in keys if not key.left]
+    highest = max(key.kappa for key in present)
+    estimates = {key.y for key in present if key.kappa == highest}
+    if algorithm == "counter":
+        return not estimates <= {key.x for key in present}
+    return max(estimates) not in {key.x for key in present if key.kappa == highest}
 
 
 def path_to(state, came_from):
@@ -97,7 +160,24 @@ def path_to(state, came_from):
     return path
 
 
+# Every order of three values with ties, and every different place in it for a released agent.
+HYBRID_CASES = [
+    (values, released)
+    for values, places in {
+        (1, 2, 3): PORTS,
+        (1, 2, 2): (1, 3),
+        (1, 1, 2): (1, 3),
+        (1, 1, 1): (1,),
+    }.items()
+    for released in (None, *places)
+]
+
 if __name__ == "__main__":
-    states, counterexample = search(int(sys.argv[1]))
-    print(f"{states:,} states; counterexample: {counterexample}")
-    sys.exit(counterexample is not None)
+    in_flight, changes = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 2
+    cases = [("counter", (1, 2, 3), None), *(("hybrid", *case) for case in HYBRID_CASES)]
+    for algorithm, values, released in cases:
+        options = {"released": released, "lowering": algorithm == "hybrid", "changes": changes}
+        states, counterexample = search(algorithm, in_flight, values, **options)
+        print(f"{algorithm} {values}, released {released}: {states:,} states", flush=True)
+        if counterexample:
+            sys.exit(f"counterexample: {counterexample}")

@@ -82,6 +82,25 @@ def test_a_repeated_last_message_resets_only_once():
     assert len(sent(stayer)) == 2
 
 
+@pytest.mark.parametrize(
+    ("algorithm", "value", "reset"),
+    [("counter", 1, True), ("hybrid", 1, False), ("hybrid", 9, True), ("hybrid", 10, True)],
+)
+def test_every_leaver_sends_its_kappa_and_says_whether_to_reset(algorithm, value, reset):
+    leaver, stayer = agent(algorithm, value, 1, [2]), agent(algorithm, 9, 2)
+    leaver.algorithm.state = State(3, value, 0)
+    exchange(leaver, stayer)
+    leaver.leave(0)
+    deliver(leaver, stayer)
+    deliver(stayer, leaver)
+    assert stayer.algorithm.state == State(3 + reset, 9, 0)
+    assert logged(stayer, "departure_received") == [
+        {"kappa": 3, "leaver_kappa": 3, "reset": reset, "peer": "10.0.0.1:1"}
+    ]
+    assert logged(leaver, "left") == [{"kappa": 3, "acknowledged": True}]
+    assert (len(stayer.peers), stayer.peers.silent) == (0, 1)
+
+
 def test_a_leaver_is_frozen_and_acknowledges_nobody():
     leaver = agent("counter", 1, 1, [2])
     leaver.leave(0)

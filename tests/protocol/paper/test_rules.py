@@ -123,6 +123,12 @@ def test_a_last_message_is_algorithm_3(algorithm):
             assert after == m.state
 
 
+def test_every_counter_agent_asks_for_a_reset_but_under_hybrid_only_a_holder():
+    for own in agents(kappas=2):
+        assert RULES["counter"].asks_for_reset(own.state, own.x)
+        assert RULES["hybrid"].asks_for_reset(own.state, own.x) == (own.y == own.x)
+
+
 def test_a_last_message_clears_the_age_only_with_the_estimate():
     assert counter.departure(State(1, 9, 5), 3, 1) == State(2, 3, 0)
     assert counter.departure(State(1, 9, 5), 3, 0) == State(1, 9, 5)
@@ -220,7 +226,8 @@ def test_a_merge_takes_nothing_from_a_lower_kappa_and_a_repeat_changes_nothing(m
 def test_a_changed_value_is_never_above_the_estimate_and_the_old_one_is_not_kept(algorithm):
     for own, x_new in product(agents(kappas=2), range(-1, 5)):
         after = RULES[algorithm].change_value(own.state, own.x, x_new)
-        announced = x_new < own.x and algorithm in ("counter", "hybrid")
+        asks = algorithm == "counter" or (algorithm == "hybrid" and own.y == own.x)
+        announced = x_new < own.x and asks
         assert after.kappa == own.kappa + announced
         assert after.y == (x_new if announced or own.y == own.x else max(own.y, x_new))
 
