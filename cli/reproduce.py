@@ -28,14 +28,15 @@ from maxgossip.protocol.text import printable
     "--runs",
     type=RUNS,
     example="4000",
-    help="Runs for each row of a table (default: 100 to 1,000, fewer where they are long).",
+    help="Runs for each row of a table (default: 100 to 1,000, fewer where they are long). "
+    "Churn lasts longer in proportion, from its default at 100.",
 )
 @option("--seed", type=SEED, default=1, help="The same seed gives the same figures.")
 def command(out: Path, runs: int | None, seed: int) -> None:
     """Reproduce the paper's figure, table and bounds.
 
-    It measures Figure 1, Table I, Theorem 1 and the trade-off of T*, prints the tables as
-    Markdown, and needs the plot extra.
+    It measures Figure 1, Table I, Theorem 1 and the trade-off of T*, and compares the algorithms
+    under endless churn. It prints the tables as Markdown, and needs the plot extra.
 
     \b
     Example:

@@ -13,6 +13,7 @@ from maxgossip.cli.simulate_network import NETWORK_FLAGS, network_options, run_n
 from maxgossip.lab.common.progress import show_progress
 from maxgossip.lab.common.trajectories import plot_timeline
 from maxgossip.lab.model import summary
+from maxgossip.lab.model.baselines import BASELINES, DEFAULT_ALPHA, MOST_DEPTH
 from maxgossip.lab.model.experiment import simulate
 from maxgossip.lab.model.graphs import SHAPES
 from maxgossip.lab.model.settings import MIN_CHURN, Settings
@@ -21,8 +22,10 @@ from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.registry import ALGORITHMS
 from maxgossip.protocol.settings import parse_threshold
 
-_MODEL_FLAGS = ("--tie", "--graph", "--max-steps")
+_MODEL_FLAGS = ("--tie", "--graph", "--max-steps", "--alpha", "--depth")
+_PARAMETERS = {"alpha": "admc", "depth": "edmc"}
 _LONGEST = 10**12
+_MOST_LEVELS = 10**8  # of all agents together, at 8 bytes each
 _POSITIVE = number("time", 0.001, _LONGEST)
 # For an option that may be given with no value.
 _TIME_OR_AUTO: dict[str, Any] = {
@@ -50,9 +53,10 @@ SEED = _whole(0, 2**64 - 1)
 @option("--network", is_flag=True, help="Run the agents' own code on a simulated network.")
 @option(
     "--algorithm",
-    type=click.Choice(list(RULES | ALGORITHMS)),
+    type=click.Choice([*RULES | ALGORITHMS, *BASELINES]),
     default="hybrid",
-    help="The rules to run. watch needs --network.",
+    help="The rules to run. watch needs --network. admc and edmc are baselines: our pairwise "
+    "adaptation of rules by Deplano, Franceschelli and Giua.",
 )
 @option("--agents", type=_whole(3, 10**6), default=25, help="How many agents, N.")
 @option(
@@ -67,6 +71,18 @@ SEED = _whole(0, 2**64 - 1)
     type=click.Choice(["min", "keep"]),
     default="min",
     help="Equal estimates take the smaller age, as the paper prints it, or keep their own.",
+)
+@option(
+    "--alpha",
+    type=number("number", 1e-6, 10**6),
+    default=DEFAULT_ALPHA,
+    help="admc: what an estimate loses in each exchange.",
+)
+@option(
+    "--depth",
+    type=_whole(1, MOST_DEPTH),
+    example="12",
+    help="edmc: m, the number of levels (default: log2 N + 7).",
 )
 @option("--graph", type=click.Choice(list(SHAPES)), default="complete", help="Who talks to whom.")
 @option(
@@ -135,6 +151,12 @@ def command(network: bool, as_json: bool, plot: Path | None, **options: Any) -> 
         if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE:
             raise bad_option(flag, f"it {'does not go with' if network else 'needs'} --network")
         del options[name]
+    algorithm = options["algorithm"]
+    for name, owner in _PARAMETERS.items():
+        if algorithm != owner and ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            raise bad_option(f"--{name}", f"it needs --algorithm {owner}")
+    if network and algorithm in BASELINES:
+        raise bad_option("--algorithm", f"{algorithm} runs only in the paper's model")
     if network:
         run_network(options, as_json, plot)
     else:
@@ -142,10 +164,12 @@ def command(network: bool, as_json: bool, plot: Path | None, **options: Any) -> 
 
 
 def _run_model(settings: Settings, as_json: bool, plot: Path | None) -> None:
-    if settings.algorithm not in RULES:
+    if settings.algorithm not in (*RULES, *BASELINES):
         raise bad_option("--algorithm", f"{settings.algorithm} is not the paper's: add --network")
     if settings.churn_gap is not None and settings.churn_gap < MIN_CHURN:
         raise bad_option("--churn", f"give the steps between replacements, at least {MIN_CHURN}")
+    if settings.algorithm == "edmc" and settings.agents * settings.levels > _MOST_LEVELS:
+        raise bad_option("--depth", f"times --agents, it must not pass {_MOST_LEVELS:,}")
     with show_progress() as show:
         result = simulate(
             settings,

@@ -102,7 +102,7 @@ def _one_departure(system: System, rng: Random, result: Result) -> None:
     announced = rng.random() >= settings.silent_share and rules.departure is not None
     system.leave(system.x.index(system.maximum), announced=announced)
     departure = system.step
-    can_forget = announced or rules.update_timer is not None
+    can_forget = announced or rules.forgets
     if can_forget or all(system.states[i].y <= system.maximum for i in system.present):
         system.gossip(settings.bound, until_agreed=True)
     else:

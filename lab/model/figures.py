@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from maxgossip.lab.common.trajectories import add_legend, draw_timeline
 from maxgossip.lab.model import paper
+from maxgossip.lab.model.churn_figure import draw_churn
 from maxgossip.lab.model.experiment import simulate
 from maxgossip.lab.model.reproduction import TIES, TRADE_OFF_AGENTS, Row, settings_of
 from maxgossip.observe.display.plotting import new_figure
@@ -28,6 +29,7 @@ def draw_all(measured: dict[str, Any], folder: Path) -> list[Path]:
         folder / "paper-table-1.png": _table_1(measured["table_1"]),
         folder / "paper-theorem-1.png": _theorem_1(measured["theorem_1"]),
         folder / "paper-trade-off.png": _trade_off(measured["trade_off"]),
+        folder / "churn.png": draw_churn(measured["churn"]),
     }
     for path, figure in figures.items():
         add_legend(figure)

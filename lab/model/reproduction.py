@@ -1,20 +1,21 @@
-"""Measures what the paper claims. The result is plain data, ready for JSON."""
+"""Measures what the paper claims, and what it asks. The result is plain data, ready for JSON."""
 
 import os
 from collections.abc import Callable
-from concurrent.futures import as_completed
+from concurrent.futures import Future, as_completed
 from dataclasses import replace
+from itertools import chain
 from random import Random
 from typing import Any
 
 from maxgossip.lab.common.distribution import describe
 from maxgossip.lab.common.workers import worker_pool
-from maxgossip.lab.model import paper
+from maxgossip.lab.model import churn, paper
 from maxgossip.lab.model.experiment import new_world, simulate
 from maxgossip.lab.model.settings import Settings
 from maxgossip.protocol.paper.state import Tie
 
-Row = dict[str, Any]
+Row = churn.Row
 
 TIES: tuple[Tie, ...] = ("min", "keep")
 TRADE_OFF_AGENTS = 25
@@ -35,9 +36,13 @@ def settings_of(published: paper.Published, tie: Tie, seed: int) -> Settings:
 
 
 def measure(seed: int, runs: int | None, progress: Callable[[int, int], None]) -> dict[str, Any]:
-    """`runs` sets the runs of every row. `progress` takes the rows done and the rows in all."""
+    """`runs` sets the runs of every row, and the length of churn in proportion.
+
+    `progress` takes the rows done and the rows in all.
+    """
     pool = worker_pool(min(os.cpu_count() or 1, _MAX_WORKERS))
     try:
+        churning = [pool.submit(job) for job in churn.jobs(seed, (runs or _MIN_RUNS) / _MIN_RUNS)]
         jobs = {
             part: [
                 pool.submit(_published_row, row, tie, seed, runs)
@@ -51,14 +56,16 @@ def measure(seed: int, runs: int | None, progress: Callable[[int, int], None]) -
             for tie in TIES
             for threshold in TRADE_OFF_THRESHOLDS
         ]
-        futures = [future for part in jobs.values() for future in part]
+        futures: list[Future[Any]] = [*churning, *chain(*jobs.values())]
         for done, _ in enumerate(as_completed(futures), 1):
             progress(done, len(futures))
     finally:
         pool.shutdown(cancel_futures=True)
     parts = {part: [future.result() for future in rows] for part, rows in jobs.items()}
     counter = [row for row in parts["table_1"] if row["algorithm"] == "counter"]
-    return {"seed": seed, **parts, "theorem_1": [_theorem_row(row) for row in counter]}
+    parts["theorem_1"] = [_theorem_row(row) for row in counter]
+    parts["churn"] = [row for future in churning for row in future.result()]
+    return {"seed": seed, **parts}
 
 
 def _published_row(published: paper.Published, tie: Tie, seed: int, runs: int | None) -> Row:

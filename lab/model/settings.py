@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from maxgossip.lab.model import baselines
 from maxgossip.lab.model.graphs import SHAPES
-from maxgossip.protocol.paper.rules import RULES, Rules
+from maxgossip.lab.model.rules import ModelRules, of_the_paper
+from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.state import Tie
 from maxgossip.protocol.paper.threshold import threshold_at
 from maxgossip.protocol.settings import Threshold
@@ -32,10 +34,21 @@ class Settings:
     max_steps: int | None = None
     runs: int | None = None
     seed: int = 1
+    alpha: float = baselines.DEFAULT_ALPHA
+    depth: int | None = None
 
     @property
-    def rules(self) -> Rules:
-        return RULES[self.algorithm]
+    def rules(self) -> ModelRules:
+        if self.algorithm == "admc":
+            return baselines.admc(self.alpha)
+        if self.algorithm == "edmc":
+            return baselines.edmc(self.levels)
+        return of_the_paper(RULES[self.algorithm])
+
+    @property
+    def levels(self) -> int:
+        """EDMC's m."""
+        return self.depth or baselines.default_depth(self.agents)
 
     @property
     def top_value(self) -> int:
@@ -63,8 +76,12 @@ class Settings:
         if self.max_steps is not None:
             return self.max_steps
         steps = 8 * SHAPES[self.graph].crossing(self.agents)
-        if self.rules.update_timer:
-            # An agent on the rim of a sparse graph talks seldom, so its estimate ages slowly.
-            slowness = 3 if self.graph == "complete" else 12
+        # An agent on the rim of a sparse graph talks seldom, so its estimate ages slowly.
+        slowness = 3 if self.graph == "complete" else 12
+        if self.rules.timed:
             steps += slowness * self.agents * threshold_at(self.threshold, self.agents, 1000)
+        elif self.algorithm == "edmc":
+            steps += slowness * self.agents * self.levels
+        elif self.algorithm == "admc":  # the widest likely gap below the maximum, has to decay
+            steps += slowness * self.top_value / self.alpha
         return min(math.ceil(steps), max(20_000_000, 200 * self.agents))

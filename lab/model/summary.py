@@ -7,6 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from maxgossip.lab.common.distribution import describe
+from maxgossip.lab.model.baselines import BASELINES
 from maxgossip.lab.model.experiment import DEFAULT_RUNS, DEFAULT_STEPS, Result
 from maxgossip.lab.model.settings import Settings
 from maxgossip.protocol.paper.threshold import threshold_at
@@ -15,13 +16,15 @@ from maxgossip.protocol.paper.threshold import threshold_at
 def as_json(result: Result) -> dict[str, Any]:
     """A setting that had no part in the run is None."""
     settings = result.settings
-    timed = settings.rules.update_timer is not None
+    timed = settings.rules.timed
     return {
         "algorithm": settings.algorithm,
         "agents": settings.agents,
         "graph": settings.graph,
         "threshold": _threshold(settings) if timed else None,
         "tie": settings.tie if timed else None,
+        "alpha": settings.alpha if settings.algorithm == "admc" else None,
+        "depth": settings.levels if settings.algorithm == "edmc" else None,
         "smoothing": settings.half_life,
         "churn": settings.churn_gap,
         "silent_share": settings.silent_share,
@@ -55,9 +58,19 @@ def as_text(result: Result) -> RenderableType:
 
 def title(settings: Settings) -> str:
     words = f"{settings.algorithm}, {settings.agents:,} agents, {settings.graph} graph"
-    if settings.rules.update_timer:
-        words += f", T* = {_threshold(settings)}, tie {settings.tie}"
+    if settings.rules.timed:
+        return f"{words}, {parameter(settings)}, tie {settings.tie}"
+    if settings.algorithm in BASELINES:
+        return f"{words}, {parameter(settings)} (our pairwise adaptation)"
     return words
+
+
+def parameter(settings: Settings) -> str | None:
+    if settings.rules.timed:
+        return f"T* = {_threshold(settings)}"
+    if settings.algorithm == "admc":
+        return f"alpha = {settings.alpha:g}"
+    return f"m = {settings.levels}" if settings.algorithm == "edmc" else None
 
 
 def progress_of(settings: Settings, runs: int, steps: int) -> tuple[float | None, str]:
@@ -99,12 +112,15 @@ def _reconvergence(result: Result) -> list[str]:
             f"  {_count(result.hopeless, 'run')} can never reconverge: "
             f"{settings.algorithm} does not forget a silent departure."
         )
-    if late := result.unfinished - result.hopeless:
+    if settings.algorithm == "admc":
+        lines.append("  Under admc only the holder is ever exactly right: see the mean error.")
+    elif late := result.unfinished - result.hopeless:
+        knob = " or --depth" if settings.algorithm == "edmc" else ""
         lines.append(
             f"  The run ended before agreement after {late:,} of those departures."
             if churn
             else f"  {_count(late, 'run')} had not reconverged after {settings.bound:,} steps.\n"
-            f"  Raise --max-steps{' or --threshold' if settings.rules.update_timer else ''}."
+            f"  Raise --max-steps{' or --threshold' if settings.rules.timed else knob}."
         )
     if finished and result.unfinished:
         lines.append(f"  The figures cover only the other {finished:,}.")

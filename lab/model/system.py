@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from itertools import islice
 from random import Random
+from typing import Any
 
 from maxgossip.lab.model.graphs import Graph
-from maxgossip.protocol.paper.rules import Rules
-from maxgossip.protocol.paper.state import State, Tie, join
+from maxgossip.lab.model.rules import ModelRules
+from maxgossip.protocol.paper.state import Tie
 from maxgossip.protocol.paper.threshold import threshold_at
 from maxgossip.protocol.settings import Threshold
 from maxgossip.protocol.values import Value
@@ -35,7 +36,7 @@ class System:
 
     def __init__(
         self,
-        rules: Rules,
+        rules: ModelRules,
         values: Sequence[Value],
         graph: Graph,
         threshold: Threshold,
@@ -43,7 +44,7 @@ class System:
         rng: Random,
     ) -> None:
         self.x = list(values)
-        self.states = [join(x) for x in values]
+        self.states = [rules.join(x) for x in values]
         self.present = set(range(len(values)))
         self.step = 0
         self.maximum = max(values)
@@ -56,7 +57,7 @@ class System:
         self._thresholds = [threshold_at(threshold, len(values), 0)] * len(values)
         self._started = [0] * len(values)
         self._next_sample = len(values) // 2
-        self._known: dict[tuple[State, State, int, int], tuple[State, State]] = {}
+        self._known: dict[tuple[Any, Any, int, int], tuple[Any, Any]] = {}
 
     def gossip(self, steps: int, *, until_agreed: bool = False) -> None:
         """Let random pairs talk for `steps` steps, or only until every agent is right."""
@@ -75,7 +76,7 @@ class System:
         """Two steps: an agent leaves, and a newcomer with the value x takes its edges."""
         self._depart(agent, announced)
         self.step += 1
-        self.x[agent], self.states[agent] = x, join(x)
+        self.x[agent], self.states[agent] = x, self._rules.join(x)
         self._started[agent] = 0
         self._thresholds[agent] = threshold_at(self._threshold, len(self.x), 0)
         self.present.add(agent)
@@ -91,6 +92,7 @@ class System:
     def _exchanges(self, steps: int, until_agreed: bool) -> None:
         gossip, tie, x, states = self._rules.gossip, self._tie, self.x, self.states
         thresholds, grows, known = self._thresholds, self._threshold == "grow", self._known
+        reusable = self._rules.repeats
         for i, j in islice(self._pairs, steps):
             self.step += 1
             if grows:
@@ -100,7 +102,7 @@ class System:
             y = old_i.y
             # Most exchanges are between two agents that hold the same third agent's value, and
             # go on holding it. Their own values play no part, so the rule's answer is kept.
-            hearsay = y == old_j.y and x[i] != y != x[j]
+            hearsay = reusable and y == old_j.y and x[i] != y != x[j]
             key = (old_i, old_j, thresholds[i], thresholds[j])
             if hearsay and (answer := known.get(key)):
                 states[i], states[j] = answer
@@ -131,7 +133,9 @@ class System:
         if announced and self._rules.departure:
             m = self._rng.choice(self._graph.neighbours(agent))
             old = self.states[m]
-            self.states[m] = self._rules.departure(old, self.x[m], self.states[agent].kappa)
+            self.states[m] = self._rules.departure(
+                old, self.x[m], self.states[agent], self.x[agent]
+            )
             self._note(m, old.y)
         self._sample_if_due()
 

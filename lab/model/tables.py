@@ -1,8 +1,10 @@
 """The reproduction's measurements as Markdown."""
 
 from collections.abc import Iterable
+from itertools import product
 from typing import Any
 
+from maxgossip.lab.model.churn import ALGORITHMS, RATES, SIZES
 from maxgossip.lab.model.reproduction import EPSILON, TIES, TRADE_OFF_AGENTS, Row
 
 
@@ -12,6 +14,10 @@ def markdown(measured: dict[str, Any]) -> str:
         "Table I: steps to reconverge": _published(measured["table_1"]),
         f"Theorem 1: `counter` and its bounds (ε = {EPSILON})": _theorem(measured["theorem_1"]),
         f"The trade-off of T*: {TRADE_OFF_AGENTS} agents": _trade_off(measured["trade_off"]),
+        "Endless churn: the share of time that an agent is right, %": _churn(
+            measured["churn"], "right_share", 100
+        ),
+        "Endless churn: the mean error": _churn(measured["churn"], "mean_error", 1),
     }
     return "\n".join(f"## {heading}\n\n{table}" for heading, table in sections.items())
 
@@ -62,6 +68,30 @@ def _trade_off(rows: list[Row]) -> str:
     return (
         f"{_table(heading, cells.values())}\nSteps are from {rows[0]['runs']:,} runs. "
         f"Spurious resets are from {rows[0]['rest_steps']:,} steps in which nobody leaves.\n"
+    )
+
+
+def _churn(rows: list[Row], key: str, unit: int) -> str:
+    cells = {}
+    for row in rows:
+        mean, margin, parameter = row[key]["mean"], row[key]["margin"], row[key]["parameter"]
+        cell = f"{unit * mean:.1f} ± {unit * margin:.1f}" + (f" ({parameter})" if parameter else "")
+        cells[row["agents"], row["announced"], row["rate"], row["algorithm"]] = cell
+    table = _table(
+        " | ".join(("departures", "N", "replaced an interval", *ALGORITHMS)),
+        (
+            [
+                "announced" if announced else "silent",
+                str(agents),
+                f"{100 * rate:g}%",
+                *(cells.get((agents, announced, rate, each), "–") for each in ALGORITHMS),
+            ]
+            for agents, announced, rate in product(SIZES, (True, False), RATES)
+        ),
+    )
+    return (
+        f"{table}\nMargins are 95% confidence intervals. admc and edmc are our pairwise "
+        "adaptation. watch is not anonymous, and runs on the simulated network.\n"
     )
 
 

@@ -44,6 +44,8 @@ def test_runs_that_never_reconverge_give_null_steps_and_a_count(maxgossip):
         ("--algorithm classic", "20 runs can never reconverge"),
         ("--algorithm counter --silent-share 0.5", "The figures cover only the other"),
         ("--algorithm timeout --max-steps 10", "20 runs had not reconverged after 10 steps"),
+        ("--algorithm edmc --depth 9", "m = 9 (our pairwise adaptation)"),
+        ("--algorithm admc --alpha 20", "alpha = 20 (our pairwise adaptation)"),
         ("--churn --smoothing 7 --duration 500", "smoothed (half-life 7)"),
     ],
 )
@@ -61,6 +63,11 @@ def test_the_text_says_what_its_figures_cover(maxgossip, arguments, words):
         "simulate --churn 0.01",
         "simulate --silent-share 2",
         "simulate --graph star",
+        "simulate --alpha 0 --algorithm admc",
+        "simulate --alpha 2",
+        "simulate --depth 5 --algorithm admc",
+        "simulate --depth 1000 --algorithm edmc --agents 1000000",
+        "simulate --algorithm edmc --network",
         "simulate --plot missing/run.png",
         "reproduce --out a-file",
     ],
@@ -80,7 +87,7 @@ def test_reproduce_writes_pictures_tables_and_data_that_agree(maxgossip, tmp_pat
     measured = json.loads((folder / "results.json").read_text())
     tables = (folder / "tables.md").read_text(encoding="utf-8")
     assert (code, out.strip()) == (0, tables.strip())
-    assert [path.read_bytes()[:4] for path in folder.glob("*.png")] == [PNG] * 4
+    assert [path.read_bytes()[:4] for path in folder.glob("*.png")] == [PNG] * 5
     assert (len(measured["figure_1"]), len(measured["table_1"])) == (5, 15)
     *_, as_printed, keep = measured["table_1"]
     assert as_printed["steps"]["mean"] / keep["steps"]["mean"] == pytest.approx(2, abs=0.3)
@@ -88,3 +95,9 @@ def test_reproduce_writes_pictures_tables_and_data_that_agree(maxgossip, tmp_pat
     assert all(row["steps"]["p99"] < row["p99_bound"] for row in measured["theorem_1"])
     at_40 = [row["spurious_resets"] for row in measured["trade_off"] if row["threshold"] == 40]
     assert at_40[0] == 0 < at_40[1]
+    churn = {(r["algorithm"], r["agents"], r["announced"], r["rate"]): r for r in measured["churn"]}
+    assert len(churn) == len(measured["churn"]) == 2 * 2 * (5 * 4 + 3)
+    share = churn["edmc", 100, False, 0.1]["right_share"]
+    assert (
+        f"{100 * share['mean']:.1f} ± {100 * share['margin']:.1f} ({share['parameter']})" in tables
+    )

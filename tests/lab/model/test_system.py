@@ -5,6 +5,7 @@ import pytest
 
 from maxgossip.lab.model import paper
 from maxgossip.lab.model.graphs import Complete
+from maxgossip.lab.model.rules import of_the_paper
 from maxgossip.lab.model.system import Observer, System
 from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.threshold import threshold_at
@@ -19,7 +20,9 @@ class Watched(Complete):
 
 
 def new_world(algorithm, values, threshold=5, tie="min", seed=1):
-    return System(RULES[algorithm], values, Complete(len(values)), threshold, tie, Random(seed))
+    return System(
+        of_the_paper(RULES[algorithm]), values, Complete(len(values)), threshold, tie, Random(seed)
+    )
 
 
 @pytest.mark.parametrize("algorithm", RULES)
@@ -27,7 +30,7 @@ def new_world(algorithm, values, threshold=5, tie="min", seed=1):
 def test_each_step_is_the_rule_applied_and_the_counts_are_true(algorithm, threshold, tie):
     """The system keeps answers and counts as it goes; here all is worked out afresh each step."""
     rng, rules, graph = Random(2), RULES[algorithm], Watched(6)
-    system = System(rules, [3, 9, 1, 9, 4, 7], graph, threshold, tie, rng)
+    system = System(of_the_paper(rules), [3, 9, 1, 9, 4, 7], graph, threshold, tie, rng)
     started, spurious = [0] * 6, 0
     for _ in range(3000):
         before = list(system.states)
