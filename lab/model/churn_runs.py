@@ -97,6 +97,7 @@ def play_model(history: History, settings: Settings, *, announced: bool) -> Meas
 
 
 def play_watch(history: History, *, announced: bool) -> Measured:
+    """A silent departure is a lost host. After a mere crash, the kernel would announce it."""
     settings = AgentSettings("agent", algorithm="watch", interval=1.0)
     cluster = SimulatedCluster(settings, history.seed)
     agents, world, score = cluster.start_all(history.values), cluster.world, cluster.score
@@ -106,7 +107,7 @@ def play_watch(history: History, *, announced: bool) -> Measured:
     for time, replacement in history.moments():
         cluster.run(began + time - world.now)
         if replacement:
-            (cluster.stop if announced else cluster.kill)(agents[replacement.place])
+            (cluster.stop if announced else cluster.lose)(agents[replacement.place])
             agents[replacement.place] = cluster.start(replacement.value)
         else:
             score.advance(world.now)

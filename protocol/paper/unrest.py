@@ -38,14 +38,15 @@ class Unrest:
             )
 
     def fell(self, now: int) -> None:
-        """This agent has lowered a value that the cluster must now forget."""
+        """This agent has lowered or withdrawn a value that the cluster must now forget."""
         self._falls = self._falls + 1 if now - self._fell_at <= FALLS_WITHIN else 1
         self._fell_at = now
         if self._falls == FALLS_TO_WARN:
             self._warn(
                 "falling_value",
-                "this agent's value keeps getting worse, and each time every agent has to drop "
-                "its estimate and start again: use --algorithm watch for values that change often",
+                "this agent's value keeps getting worse or being withdrawn, and each time every "
+                "agent has to drop its estimate and start again: use --algorithm watch for values "
+                "that change often",
             )
 
     def _warn(self, cause: str, hint: str) -> None:

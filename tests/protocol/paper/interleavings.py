@@ -1,9 +1,9 @@
 """Every interleaving of three real `counter` or `hybrid` agents.
 
 Exchanges, losses, duplicates and timeouts are unlimited. The bounds are the datagrams in flight at
-once, and the changes: departures and lowered values. Ages are left out, and an estimate may time
-out at any moment instead. Agents in the same protocol state act alike, so one machine stands for
-all of them, and each of its steps is computed once, on a copy.
+once, and the changes: departures and new values, of which None is one. Ages are left out, and an
+estimate may time out at any moment instead. Agents in the same protocol state act alike, so one
+machine stands for all of them, and each of its steps is computed once, on a copy.
 """
 
 import sys
@@ -16,12 +16,13 @@ from random import Random
 from typing import NamedTuple
 
 from maxgossip.protocol.paper import counter
-from maxgossip.protocol.paper.exchange import Last
+from maxgossip.protocol.paper.exchange import NO_VALUE, Last
 from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.state import State
 from tests.machines import agent, codec, sent, wake
 
 PORTS = (1, 2, 3)
+VALUES = (None, 1, 2, 3)
 THRESHOLD = 100
 
 
@@ -33,12 +34,12 @@ class NoChance(Random):
 
 
 class Key(NamedTuple):
-    x: int
+    x: float
     kappa: int
-    y: int
+    y: float
     leaving: bool
     left: bool
-    released: bool  # as in 0.1.0: every last message and every lowered value resets
+    released: bool  # as in the first release: every last message and every lowered value resets
 
 
 class Agents:
@@ -66,7 +67,7 @@ class Agents:
                 wake(machine)
         elif action == "leave":
             machine.leave(now)
-        elif isinstance(action, int):
+        elif action in VALUES:
             machine.set_value(action, now)
         else:
             machine.receive(self._plain(action, key.released), ("10.0.0.1", source), now)
@@ -85,17 +86,24 @@ class Agents:
 
     def _key(self, machine, released):
         kappa, y, _ = machine.algorithm.state
-        key = Key(machine.value, kappa, y, machine.leaving, machine.left, released)
+        key = Key(machine.algorithm.x, kappa, y, machine.leaving, machine.left, released)
         self._machines.setdefault(key, machine)
         return key
 
 
-def search(
-    algorithm, most_in_flight, values=(1, 2, 3), *, released=None, lowering=False, changes=2
-):
+def others(x):
+    return [value for value in VALUES if (value or NO_VALUE) != x]
+
+
+def lower(x):
+    return [value for value in VALUES if (value or NO_VALUE) < x]
+
+
+def search(algorithm, most_in_flight, values=(1, 2, 3), *, released=None, to=None, changes=2):
     """Returns the number of states, and the steps to one that breaks the lemma, if there is any.
 
-    `released` is the port of an agent that runs the released rule.
+    `released` is the port of an agent that runs the released rule. `to` lists the values that an
+    agent may change to from its present one.
     """
     agents = Agents(algorithm)
 
@@ -107,14 +115,14 @@ def search(
         if not key.leaving and changes:
             if sum(other.leaving for other in keys) < 2:
                 yield "leave", 1
-            yield from ((lower, 1) for lower in range(key.x) if lowering)
+            yield from ((value, 1) for value in (to(key.x) if to else ()))
 
     def moves(keys, flight, changes):
         for n, key in zip(PORTS, keys, strict=True):
             for action, cost in actions(key, keys, changes):
                 after, payloads = agents.step(key, action)
-                for to in set(PORTS) - {n}:
-                    yield (n, action), n, after, flight | {(n, to, data) for data in payloads}, cost
+                for m in set(PORTS) - {n}:
+                    yield (n, action), n, after, flight | {(n, m, data) for data in payloads}, cost
         for datagram in sorted(flight):
             source, n, data = datagram
             if not keys[n - 1].left:
@@ -160,7 +168,7 @@ def path_to(state, came_from):
     return path
 
 
-# Every order of three values with ties, and every different place in it for a released agent.
+# Every order of three values, with ties and with none, and every place for a released agent.
 HYBRID_CASES = [
     (values, released)
     for values, places in {
@@ -168,6 +176,10 @@ HYBRID_CASES = [
         (1, 2, 2): (1, 3),
         (1, 1, 2): (1, 3),
         (1, 1, 1): (1,),
+        (None, 1, 2): (2, 3),
+        (None, 1, 1): (2,),
+        (None, None, 1): (3,),
+        (None, None, None): (),
     }.items()
     for released in (None, *places)
 ]
@@ -176,7 +188,8 @@ if __name__ == "__main__":
     in_flight, changes = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 2
     cases = [("counter", (1, 2, 3), None), *(("hybrid", *case) for case in HYBRID_CASES)]
     for algorithm, values, released in cases:
-        options = {"released": released, "lowering": algorithm == "hybrid", "changes": changes}
+        to = others if algorithm == "hybrid" else None
+        options = {"released": released, "to": to, "changes": changes}
         states, counterexample = search(algorithm, in_flight, values, **options)
         print(f"{algorithm} {values}, released {released}: {states:,} states", flush=True)
         if counterexample:

@@ -6,7 +6,7 @@ from maxgossip.protocol.paper.exchange import Confirm, Request
 from tests.machines import STRANGER, agent, codec, sent, wake
 
 OTHER = ("10.9.9.8", 9)
-AUTO = 14  # T* with one peer
+AUTO = 14  # T* for two agents
 
 
 def hear(machine, message, source=STRANGER):
@@ -16,6 +16,7 @@ def hear(machine, message, source=STRANGER):
 
 def after(intervals, algorithm="hybrid", **options):
     machine = agent(algorithm, 1, **options)
+    machine.directory._listed_size = 2  # or T* would move whenever its one peer fell silent
     for _ in range(intervals):
         wake(machine)
     return machine

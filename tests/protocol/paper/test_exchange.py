@@ -2,6 +2,7 @@
 
 from random import Random
 
+import msgpack
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -84,11 +85,18 @@ def test_a_repeated_last_message_resets_only_once():
 
 @pytest.mark.parametrize(
     ("algorithm", "value", "reset"),
-    [("counter", 1, True), ("hybrid", 1, False), ("hybrid", 9, True), ("hybrid", 10, True)],
+    [
+        ("counter", 1, True),
+        ("counter", None, True),
+        ("hybrid", 1, False),
+        ("hybrid", None, False),
+        ("hybrid", 9, True),
+        ("hybrid", 10, True),
+    ],
 )
 def test_every_leaver_sends_its_kappa_and_says_whether_to_reset(algorithm, value, reset):
     leaver, stayer = agent(algorithm, value, 1, [2]), agent(algorithm, 9, 2)
-    leaver.algorithm.state = State(3, value, 0)
+    leaver.algorithm.state = State(3, leaver.algorithm.x, 0)
     exchange(leaver, stayer)
     leaver.leave(0)
     deliver(leaver, stayer)
@@ -99,6 +107,22 @@ def test_every_leaver_sends_its_kappa_and_says_whether_to_reset(algorithm, value
     ]
     assert logged(leaver, "left") == [{"kappa": 3, "acknowledged": True}]
     assert (len(stayer.peers), stayer.peers.silent) == (0, 1)
+
+
+def test_a_last_message_of_the_first_release_asks_for_a_reset():
+    stayer = agent("hybrid", 1)
+    stayer.receive(msgpack.packb([1, "default", "hybrid:max", "last", 0, 7]), STRANGER, 0)
+    assert stayer.algorithm.state.kappa == 1
+
+
+@pytest.mark.parametrize(("value", "kappa"), [(1, 0), (9, 1)])
+def test_only_a_holder_resets_hybrid_by_withdrawing_its_value(value, kappa):
+    a, b = agent("hybrid", value, 1, [2]), agent("hybrid", 5, 2)
+    exchange(a, b)
+    a.set_value(None, 0)
+    assert a.estimate.value == (None if kappa else 5)
+    exchange(a, b)
+    assert a.algorithm.state[:2] == b.algorithm.state[:2] == (kappa, 5)
 
 
 def test_a_leaver_is_frozen_and_acknowledges_nobody():
@@ -208,8 +232,13 @@ def test_lemma_1_holds_under_loss_duplication_and_reordering(seed):
     cluster.run(40)
     cluster.world.after_step = lemma
     for _ in range(10):
-        cluster.stop(rng.choice(cluster.ranked()[:3]))
+        leaver = rng.choice(cluster.ranked()[:3])
+        while not leaver.machine.peers:  # with nobody to tell, it would end the checks for good
+            cluster.run(1)
+        cluster.stop(leaver)
         cluster.start(next(values))
         cluster.run(rng.uniform(0, 12))
     cluster.run(50)
+    assert cluster.unannounced == 0
     assert len(levels_checked) > 1
+    assert {each.machine.algorithm.state.kappa for each in cluster.agents} == {max(levels_checked)}

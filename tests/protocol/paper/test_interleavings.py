@@ -3,8 +3,9 @@ from dataclasses import replace
 import pytest
 
 from maxgossip.protocol.paper import timeout
+from maxgossip.protocol.paper.exchange import NO_VALUE
 from maxgossip.protocol.paper.rules import RULES
-from tests.protocol.paper.interleavings import search
+from tests.protocol.paper.interleavings import lower, search
 from tests.protocol.paper.literal_port import plant_lost_reply_fault
 
 
@@ -20,11 +21,9 @@ def test_no_interleaving_leaves_a_departed_value_at_the_highest_kappa():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("values", "released"), [((1, 2, 3), None), ((1, 2, 2), 3), ((1, 1, 2), 1)]
-)
+@pytest.mark.parametrize(("values", "released"), [((None, 1, 2), None), ((1, 2, 2), 3)])
 def test_no_interleaving_leaves_a_departed_value_unhidden_under_hybrid(values, released):
-    states, counterexample = search("hybrid", 1, values, released=released, lowering=True)
+    states, counterexample = search("hybrid", 1, values, released=released, to=lower)
     assert counterexample is None
     assert states > 10_000
 
@@ -45,11 +44,11 @@ def test_the_search_finds_a_hybrid_in_which_no_leaver_resets(monkeypatch):
 @pytest.mark.slow
 def test_the_search_finds_a_hybrid_in_which_no_lowered_value_resets(monkeypatch):
     plant(monkeypatch, change_value=timeout.change_value)
-    assert any(isinstance(move[-1], int) for move in search("hybrid", 1, lowering=True)[1])
+    assert any(move[-1] in (None, 1, 2) for move in search("hybrid", 1, to=lower)[1])
 
 
 @pytest.mark.slow
-def test_even_the_lowest_value_must_ask_for_a_reset(monkeypatch):
-    """As for an agent with no value: it may be the only one that knows of the highest κ."""
-    plant(monkeypatch, asks_for_reset=lambda own, x: own.y == x != 1)
-    assert (1, "leave") in search("hybrid", 1)[1]
+def test_even_an_agent_with_no_value_must_ask_for_a_reset(monkeypatch):
+    """It may be the only one that knows of the highest κ."""
+    plant(monkeypatch, asks_for_reset=lambda own, x: own.y == x != NO_VALUE)
+    assert (1, "leave") in search("hybrid", 1, (None, 1, 2))[1]

@@ -20,10 +20,12 @@ def moves_in(cluster, intervals):
     return cluster.score.moves
 
 
-def test_a_bystanders_stop_or_lowered_value_moves_no_estimate():
+def test_a_bystanders_stop_or_lowered_or_withdrawn_value_moves_no_estimate():
     cluster = settled("hybrid", 25)
     for agent in cluster.ranked()[1:]:
         cluster.set_value(agent, agent.machine.value - 5)
+        cluster.run(1)
+        cluster.set_value(agent, None)
         cluster.run(1)
         cluster.stop(agent)
         cluster.run(1)
