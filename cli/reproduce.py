@@ -29,7 +29,7 @@ from maxgossip.protocol.text import printable
     type=RUNS,
     example="4000",
     help="Runs for each row of a table (default: 100 to 1,000, fewer where they are long). "
-    "Churn lasts longer in proportion, from its default at 100.",
+    "Churn lasts in proportion: its default at 100, and longest at 1,000.",
 )
 @option("--seed", type=SEED, default=1, help="The same seed gives the same figures.")
 def command(out: Path, runs: int | None, seed: int) -> None:

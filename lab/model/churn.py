@@ -30,6 +30,7 @@ _MODEL_INTERVALS = {25: (3200, 2000, 1200, 800), 100: (1600, 1000, 600, 400)}
 _WATCH_INTERVALS = {25: (0, 300, 133, 80), 100: (0, 100, 67, 30)}
 _TUNING_SHARE = 1 / 3
 _DEPARTURES = 30  # for the time to reconverge
+_MOST_SCALE = 10  # a history is kept in memory
 
 # The search for the best parameter starts in the middle of these.
 _LADDERS: dict[str, tuple[str, tuple[Any, ...]]] = {
@@ -43,17 +44,21 @@ _LADDERS: dict[str, tuple[str, tuple[Any, ...]]] = {
 
 def jobs(seed: int, scale: float) -> Iterator[Callable[[], list[Row]]]:
     """The longest first. `scale` multiplies every run's length."""
+    scale = min(scale, _MOST_SCALE)
+    departures = math.ceil(_DEPARTURES * scale)
     for agents in reversed(SIZES):
         for rate, intervals in zip(RATES, _WATCH_INTERVALS[agents], strict=True):
             for announced in (True, False) if intervals else ():
                 yield partial(_watch_rows, agents, rate, intervals * scale, seed, announced)
         for rate, intervals in zip(RATES, _MODEL_INTERVALS[agents], strict=True):
             for algorithm in _LADDERS:
-                yield partial(_model_rows, algorithm, agents, rate, intervals * scale, seed)
+                yield partial(
+                    _model_rows, algorithm, agents, rate, intervals * scale, departures, seed
+                )
 
 
 def predicted_share(algorithm: str, agents: int, rate: float, reconvergence: float) -> float:
-    """The chance that nothing has upset an agent lately. Times are intervals.
+    """For each interval that an agent is right, upsets keep it wrong for `wrong` intervals.
 
     One replacement in N removes the holder, and one in N brings a new one. Between them they
     cost an agent about one time to reconverge. A newcomer waits half an interval for an exchange.
@@ -61,7 +66,7 @@ def predicted_share(algorithm: str, agents: int, rate: float, reconvergence: flo
     wrong = rate * (reconvergence + 0.5)
     if algorithm == "counter":  # every departure opens a gap between κ and the maximum
         wrong += rate * agents * (reconvergence - paper.spread_mean(agents - 1) / agents)
-    return math.exp(-wrong)
+    return 1 / (1 + wrong)
 
 
 def climb(ladder: tuple[Any, ...], cost: Callable[[Any], float]) -> Any:
@@ -75,14 +80,16 @@ def climb(ladder: tuple[Any, ...], cost: Callable[[Any], float]) -> Any:
         at = best
 
 
-def _model_rows(algorithm: str, agents: int, rate: float, intervals: float, seed: int) -> list[Row]:
+def _model_rows(
+    algorithm: str, agents: int, rate: float, intervals: float, departures: int, seed: int
+) -> list[Row]:
     """The parameter is chosen on another history than the one that is reported."""
     name, ladder = _LADDERS[algorithm]
     tuning = _history(agents, rate, intervals * _TUNING_SHARE, f"{seed}/tuning")
     history = _history(agents, rate, intervals, str(seed))
 
     def settings(rung: Any) -> Settings:
-        return Settings(algorithm, agents, **{name: rung}, duration=0, runs=_DEPARTURES, seed=seed)
+        return Settings(algorithm, agents, **{name: rung}, duration=0, runs=departures, seed=seed)
 
     @cache
     def play(rung: Any, reported: bool = False, announced: bool = True) -> Measured:

@@ -39,7 +39,7 @@ class History:
     def holder_departures(self) -> int:
         values, departures = self.values.copy(), 0
         for _, place, value in self.replacements:
-            departures += values[place] == max(values)
+            departures += place == values.index(max(values))  # of equals, one counts
             values[place] = value
         return departures
 

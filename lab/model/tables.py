@@ -91,7 +91,8 @@ def _churn(rows: list[Row], key: str, unit: int) -> str:
     )
     return (
         f"{table}\nMargins are 95% confidence intervals. admc and edmc are our pairwise "
-        "adaptation. watch is not anonymous, and runs on the simulated network.\n"
+        "adaptation. watch is not anonymous, and runs on the simulated network, where a silent "
+        "departure is a lost host.\n"
     )
 
 

@@ -36,6 +36,7 @@ def test_with_no_last_messages_hybrid_is_timeout():
     assert silent.right_share.mean < play_model(history, hybrid, announced=True).right_share.mean
 
 
+@pytest.mark.slow
 def test_watch_plays_the_same_history_and_gains_from_announcements():
     history = draw_history(10, 0.05, 60, "1")
     silent, announced = (play_watch(history, announced=each) for each in (False, True))
@@ -56,6 +57,7 @@ def test_the_climb_finds_the_best_rung(best):
     assert churn.climb(tuple(range(7)), lambda rung: abs(rung - best)) == best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["counter", "timeout", "hybrid", "edmc"])
 def test_the_formula_gives_the_wrong_share_within_a_third_at_a_low_rate(algorithm):
     settings = Settings(algorithm, threshold=10, runs=30, duration=0)

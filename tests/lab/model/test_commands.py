@@ -5,6 +5,7 @@ import pytest
 
 from maxgossip.cli.main import main
 from maxgossip.lab.common import progress
+from maxgossip.lab.model.churn import _WATCH_INTERVALS
 
 PNG = b"\x89PNG"
 
@@ -81,7 +82,9 @@ def test_a_bad_option_exits_2_with_one_line(maxgossip, tmp_path, arguments):
 
 
 @pytest.mark.slow
-def test_reproduce_writes_pictures_tables_and_data_that_agree(maxgossip, tmp_path):
+def test_reproduce_writes_pictures_tables_and_data_that_agree(maxgossip, tmp_path, monkeypatch):
+    # To start 100 `watch` agents takes seconds, however short the run.
+    monkeypatch.setitem(_WATCH_INTERVALS, 100, (0, 0, 0, 30))
     code, out, _ = maxgossip("reproduce --out new/folder --runs 3")
     folder = tmp_path / "new/folder"
     measured = json.loads((folder / "results.json").read_text())
@@ -96,7 +99,7 @@ def test_reproduce_writes_pictures_tables_and_data_that_agree(maxgossip, tmp_pat
     at_40 = [row["spurious_resets"] for row in measured["trade_off"] if row["threshold"] == 40]
     assert at_40[0] == 0 < at_40[1]
     churn = {(r["algorithm"], r["agents"], r["announced"], r["rate"]): r for r in measured["churn"]}
-    assert len(churn) == len(measured["churn"]) == 2 * 2 * (5 * 4 + 3)
+    assert len(churn) == len(measured["churn"]) == 2 * (2 * 5 * 4 + 3 + 1)
     share = churn["edmc", 100, False, 0.1]["right_share"]
     assert (
         f"{100 * share['mean']:.1f} ± {100 * share['margin']:.1f} ({share['parameter']})" in tables

@@ -11,7 +11,7 @@ from maxgossip.protocol.settings import Settings
 from tests.machines import settled, stays_right
 from tests.protocol.paper.graphs import on_graph
 
-pytestmark = pytest.mark.simulated
+pytestmark = [pytest.mark.simulated, pytest.mark.slow]
 
 
 def moves_in(cluster, intervals):
@@ -33,7 +33,6 @@ def test_a_bystanders_stop_or_lowered_or_withdrawn_value_moves_no_estimate():
     assert [line["reset"] for line in cluster.listener.of("departure_received")] == [False] * 24
 
 
-@pytest.mark.slow
 def test_hybrid_is_mostly_right_with_a_replacement_every_5_intervals():
     scenario = Scenario(Settings("a", interval=1.0), Links(0.005), 25, 0, churn=5, duration=600)
     outcome = Outcome()
@@ -53,12 +52,10 @@ def share_with_drifting_values(seed, intervals):
     return cluster.score.right_seconds / cluster.score.agent_seconds
 
 
-@pytest.mark.slow
 def test_hybrid_is_right_more_often_than_not_while_all_values_drift():
     assert fmean(share_with_drifting_values(seed, 600) for seed in range(4)) >= 0.6
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "agents"),
     [

@@ -80,6 +80,14 @@ def test_a_holder_whose_value_keeps_falling_warns_once(algorithm, gaps, warns):
     assert all("--algorithm watch" in line["hint"] for line in logged(holder, "unsteady"))
 
 
+def test_a_holder_that_keeps_withdrawing_its_value_warns_too():
+    holder = agent("hybrid", 99)
+    for value in (None, 99) * 5:
+        assert warnings(holder) == [] or value
+        holder.set_value(value, 0)
+    assert warnings(holder) == [("warning", "falling_value")]
+
+
 @pytest.mark.parametrize("algorithm", ["counter", "timeout", "hybrid"])
 def test_a_bystanders_falls_matter_only_under_counter_and_rises_never(algorithm):
     bystander, holder = agent(algorithm, 50), agent(algorithm, 50)
