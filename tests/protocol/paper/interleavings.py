@@ -23,6 +23,7 @@ from tests.machines import agent, codec, sent, wake
 
 PORTS = (1, 2, 3)
 VALUES = (None, 1, 2, 3)
+CHANGES = 2
 THRESHOLD = 100
 
 
@@ -99,7 +100,7 @@ def lower(x):
     return [value for value in VALUES if (value or NO_VALUE) < x]
 
 
-def search(algorithm, most_in_flight, values=(1, 2, 3), *, released=None, to=None, changes=2):
+def search(algorithm, most_in_flight, values=(1, 2, 3), *, released=None, to=None):
     """Returns the number of states, and the steps to one that breaks the lemma, if there is any.
 
     `released` is the port of an agent that runs the released rule. `to` lists the values that an
@@ -131,7 +132,7 @@ def search(algorithm, most_in_flight, values=(1, 2, 3), *, released=None, to=Non
                 yield datagram, n, after, flight | {(n, source, answer) for answer in payloads}, 0
 
     keys = tuple(agents.start(n, x, n == released) for n, x in zip(PORTS, values, strict=True))
-    start = (keys, frozenset(), changes)
+    start = (keys, frozenset(), CHANGES)
     came_from, queue = {start: None}, deque([start])
     while queue:
         state = keys, _, changes = queue.popleft()
@@ -185,12 +186,10 @@ HYBRID_CASES = [
 ]
 
 if __name__ == "__main__":
-    in_flight, changes = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 2
-    cases = [("counter", (1, 2, 3), None), *(("hybrid", *case) for case in HYBRID_CASES)]
-    for algorithm, values, released in cases:
-        to = others if algorithm == "hybrid" else None
-        options = {"released": released, "to": to, "changes": changes}
-        states, counterexample = search(algorithm, in_flight, values, **options)
+    in_flight, algorithm = int(sys.argv[1]), sys.argv[2] if sys.argv[2:] else "counter"
+    cases, to = (HYBRID_CASES, others) if algorithm == "hybrid" else ([((1, 2, 3), None)], None)
+    for values, released in cases:
+        states, counterexample = search(algorithm, in_flight, values, released=released, to=to)
         print(f"{algorithm} {values}, released {released}: {states:,} states", flush=True)
         if counterexample:
             sys.exit(f"counterexample: {counterexample}")
