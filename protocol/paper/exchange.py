@@ -88,9 +88,9 @@ class Exchange(Algorithm):
         # The attempt counts even with no answer or no peer, or a lone survivor would never forget.
         self._become(self._aged())
         if peer:
-            self._context.send(Request(*self.state), peer)
+            self._ask(peer)
         if (upstream := self._ageing.upstream(self.state)) and upstream != peer:
-            self._context.send(Request._make(self.state), upstream)
+            self._ask(upstream)
 
     def receive(self, message: Request | Reply | Confirm | Last, source: Address) -> None:
         if type(message) is Request:
@@ -118,6 +118,9 @@ class Exchange(Algorithm):
     def leave(self, token: int) -> Last | None:
         reset = self._rules.asks_for_reset(self.state, self.x)
         return Last(self.state.kappa, token, reset) if self._rules.departure else None
+
+    def _ask(self, peer: Address) -> None:
+        self._context.send(Request(*self.state), peer)
 
     def _departure(self, last: Last, source: Address) -> None:
         assert self._rules.departure, "without this rule there is no form for a last message"

@@ -44,6 +44,7 @@ SEAT, SEAT_ON_WIRE = watch.Seat(3, True, VIEW[0][0]), [3, True, VIEW_ON_WIRE[0][
 MORE, MORE_ON_WIRE = (["closed"], [7], SEAT), [["closed"], [7], SEAT_ON_WIRE]
 # Fields and kinds that the first release ignores, and does not send.
 ADDED = [
+    (exchange.Last(3, 77, False), ["hybrid:max", "last", 3, 77, False]),
     (
         watch.Request(*VIEW, 7, *MORE, watch.Poll(77, 7)),
         ["watch:max", "request", *VIEW_ON_WIRE, 7, *MORE_ON_WIRE, [77, 7]],
@@ -70,7 +71,7 @@ def datagram(*array):
 
 @pytest.mark.parametrize(("message", "array"), ALL, ids=KINDS)
 def test_version_1_is_written_and_read_as_documented(message, array):
-    whole = array + [None] * (2 + len(message) - len(array))
+    whole = array + [message._field_defaults[name] for name in message._fields[len(array) - 2 :]]
     assert codec_for(array).encode(message) == datagram(*whole)
     for data in (datagram(*array), datagram(*whole, "a field of a later release")):
         decoded = codec_for(array).decode(data)
