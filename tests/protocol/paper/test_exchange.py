@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 from maxgossip.lab.network.cluster import SimulatedCluster
 from maxgossip.lab.network.world import Links
-from maxgossip.protocol.paper.exchange import Last, Request
+from maxgossip.protocol.algorithm import Acknowledge
+from maxgossip.protocol.belief import Belief
+from maxgossip.protocol.paper.exchange import Confirm, Last, Reply, Request
 from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.state import KAPPA_MAX, State
 from maxgossip.protocol.settings import Settings
@@ -188,6 +190,47 @@ def test_kappa_stops_at_a_number_that_can_be_sent(algorithm):
     assert b.algorithm.state[:2] == (KAPPA_MAX, 6)
 
 
+def test_each_move_of_the_estimate_is_logged_with_its_reason():
+    a = agent("hybrid", 1)
+    for message in (Request(0, 9, 0), Request(1, 8, 0), Request(1, 8, 0), Last(1, 7)):
+        a.receive(codec().encode(message), STRANGER, 0)
+    a.set_value(2, 0)
+    reasons = [(line["estimate"], line["reason"]) for line in logged(a, "estimate")]
+    assert reasons == [(9, "gossip"), (8, "kappa"), (1, "departure"), (2, "value")]
+    assert {event.level for event in a.endpoint.events} == {"info"}
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "kappa", "age"), [("counter", 0, None), ("timeout", None, 0), ("hybrid", 0, 0)]
+)
+@pytest.mark.parametrize("aggregate", ["max", "min"])
+def test_a_belief_has_what_its_algorithm_keeps(algorithm, kappa, age, aggregate):
+    a = agent(algorithm, None, aggregate=aggregate)
+    assert a.algorithm.belief() == Belief(None, False, kappa, age)
+    a.set_value(5, 0)
+    assert a.algorithm.belief() == Belief(5, True, kappa, age)
+    better = agent(algorithm, 9 if aggregate == "max" else 1, 2, [1], aggregate=aggregate)
+    exchange(better, a)
+    assert a.algorithm.belief() == Belief(better.value, False, kappa, age)
+    assert a.algorithm.reads(a.settings) == (() if age is None else ("threshold",))
+
+
+def test_a_last_message_tells_a_newcomer_nothing_of_its_cluster():
+    newcomer = agent("hybrid", 1, 1, [2])
+    for message, ready in ((Last(0, 7), False), (Request(0, 9, 0), True)):
+        newcomer.receive(codec().encode(message), STRANGER, 0)
+        assert newcomer.readiness.ready == ready
+
+
+@pytest.mark.parametrize(
+    "message", [Request(1, 9, 2), Reply(1, 9, 2), Confirm(1, 9, 2), Last(1, 7), Acknowledge(7)]
+)
+def test_each_message_has_its_name_on_the_wire(message):
+    kind = "ack" if isinstance(message, Acknowledge) else type(message).__name__.lower()
+    data = msgpack.packb([1, "default", "counter:max", kind, *message])
+    assert (codec("counter").encode(message), codec("counter").decode(data)) == (data, message)
+
+
 def test_a_timeout_agent_leaves_without_a_word():
     leaver = agent("timeout", 9, 1, [2])
     leaver.leave(0)
@@ -211,6 +254,7 @@ def test_the_smoothed_estimate_rises_at_once_falls_gradually_and_comes_to_rest()
     assert (falling[:4], falling[-1], len(falling)) == ([80, 40, 20, 10], 0, 11)
 
 
+@pytest.mark.simulated
 @pytest.mark.parametrize("seed", range(30))
 def test_lemma_1_holds_under_loss_duplication_and_reordering(seed):
     """At the highest κ, every estimate is the value of a present agent at that κ."""

@@ -230,6 +230,7 @@ def test_a_changed_value_is_never_above_the_estimate_and_the_old_one_is_not_kept
         announced = x_new < own.x and asks
         assert after.kappa == own.kappa + announced
         assert after.y == (x_new if announced or own.y == own.x else max(own.y, x_new))
+        assert after.age == (0 if after.y == x_new else own.state.age)
 
 
 def test_a_fixed_threshold_depends_on_nothing():
@@ -324,3 +325,8 @@ def test_random_values_are_the_papers_integers_from_0_to_1000():
 def test_the_maximum_of_oriented_values_is_the_aggregate(held):
     for name, aggregate in (("max", max), ("min", min)):
         assert orient(max(orient(value, name) for value in held), name) == aggregate(held)
+
+
+@pytest.mark.parametrize(("tie", "age"), [("min", 1), ("keep", 5)])
+def test_a_hybrid_merge_follows_the_rule_for_ties(tie, age):
+    assert hybrid.merge(State(0, 9, 5), 3, State(0, 9, 1), tie) == State(0, 9, age)

@@ -80,6 +80,14 @@ def test_a_holder_whose_value_keeps_falling_warns_once(algorithm, gaps, warns):
     assert all("--algorithm watch" in line["hint"] for line in logged(holder, "unsteady"))
 
 
+def test_a_second_spell_of_the_same_cause_draws_no_second_warning():
+    holder = agent("hybrid", 99)
+    for gap in [101, 1, 1, 1, 1] * 2:
+        wait(holder, gap)
+        holder.set_value(holder.value - 1, holder.endpoint.now)
+    assert len(warnings(holder)) == 1
+
+
 def test_a_holder_that_keeps_withdrawing_its_value_warns_too():
     holder = agent("hybrid", 99)
     for value in (None, 99) * 5:
