@@ -1,5 +1,3 @@
-import math
-
 import pytest
 
 from maxgossip.lab.model import churn
@@ -64,4 +62,4 @@ def test_the_formula_gives_the_wrong_share_within_a_third_at_a_low_rate(algorith
     steps = simulate(settings).steps
     predicted = churn.predicted_share(algorithm, 25, 0.01, sum(steps) / len(steps) / 25)
     share, _ = play_model(draw_history(25, 0.01, 2000, "1"), settings, announced=True)
-    assert math.log(share.mean) == pytest.approx(math.log(predicted), rel=1 / 3)
+    assert 1 - share.mean == pytest.approx(1 - predicted, rel=1 / 3)

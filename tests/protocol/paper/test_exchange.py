@@ -82,7 +82,7 @@ def test_a_repeated_last_message_resets_only_once():
         stayer.receive(codec("counter").encode(Last(0, 7)), STRANGER, 0)
     assert stayer.algorithm.state.kappa == 1
     assert [line["reset"] for line in logged(stayer, "departure_received")] == [True, False]
-    assert len(sent(stayer)) == 2
+    assert sent(stayer) == [(codec("counter").encode(Acknowledge(7)), STRANGER)] * 2
 
 
 @pytest.mark.parametrize(
