@@ -116,6 +116,15 @@ def test_a_larger_value_is_no_reason_for_doubt():
     assert age_at_timeout(far) == AUTO + 14
 
 
+@pytest.mark.parametrize(("intervals", "threshold"), [(0, 12), (1, 14), (100, 22)])
+def test_grow_rises_with_the_intervals(intervals, threshold):
+    assert after(intervals, threshold="grow").algorithm._ageing.threshold == threshold
+
+
+def test_auto_for_an_agent_that_knows_no_other():
+    assert agent("hybrid", 1).algorithm._ageing.threshold == 12
+
+
 def asked(machine, intervals):
     """Whom it asks in each interval, beside a peer that stands for the random choice."""
     sent(machine)

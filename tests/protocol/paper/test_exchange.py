@@ -41,6 +41,20 @@ def test_a_lossless_exchange_ends_in_the_state_of_the_atomic_one(algorithm, data
     assert datagrams == 2 or (datagrams == 3 and i.kappa < j.kappa)
 
 
+def test_request_reply_and_confirmation_each_go_to_the_other_agent():
+    a, b = agent("counter", 9, 1, [2]), agent("counter", 1, 2)
+    b.algorithm.state = State(1, 1, 0)
+    wake(a)
+    for sender, receiver, message in (
+        (a, b, Request(0, 9, 0)),
+        (b, a, Reply(1, 1, 0)),
+        (a, b, Confirm(1, 9, 0)),
+    ):
+        assert sender.endpoint.datagrams == [(codec("counter").encode(message), receiver.address)]
+        deliver(sender, receiver)
+    assert (sent(b), b.estimate.value) == ([], 9)
+
+
 def survivor_after_a_lost_reply():
     low, high = agent("counter", 1, 1, [2]), agent("counter", 9, 2, [1])
     low.algorithm.state = State(1, 1, 0)
