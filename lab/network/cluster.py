@@ -183,20 +183,20 @@ class SimulatedCluster:
         self.kernels.reset(host)
 
     def _on_event(self, host: Host[Machine], event: Event) -> None:
+        name = host.machine.settings.name if isinstance(host.machine, AgentMachine) else None
         if event.name == "estimate" and host in self.score.estimates:
             self.score.set_estimate(host, self._oriented(event.fields["estimate"]), self.world.now)
         elif event.name == "left":
             self.leaving = [agent for agent in self.leaving if agent is not host]
             self.unannounced += not event.fields["acknowledged"]
             self._end(host)
-        elif event.name == "verdict" and event.fields["cause"] != "left":
+        elif event.name == "verdict" and event.fields["raised_by"] == name:
             subject = event.fields["subject"], event.fields["subject_address"]
             self.false_verdicts += any(
                 (each.machine.settings.name, format_address(each.address)) == subject
                 for each in self.agents
             )
         if self.listener is not None:
-            name = host.machine.settings.name if isinstance(host.machine, AgentMachine) else None
             self.listener(self.world.now, name, event)
 
     def _injected(self, action: str, name: str) -> None:
