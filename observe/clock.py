@@ -4,9 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 SECOND = 1_000_000
 NEVER = 1 << 62
+LAST = 200_000_000_000 * SECOND  # well before the year 9999, where datetime ends
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_LAST = 200_000_000_000  # seconds: well before the year 9999, where datetime ends
 
 
 def parse_time(text: str, *, need_zone: bool = False) -> int:
@@ -17,13 +17,13 @@ def parse_time(text: str, *, need_zone: bool = False) -> int:
             raise ValueError(text)
         moment = moment.replace(tzinfo=UTC)
     seconds = moment.timestamp()
-    if not 0 <= seconds <= _LAST:
+    if not 0 <= seconds * SECOND <= LAST:
         raise ValueError(text)
     return round(seconds * SECOND)
 
 
 def from_nanoseconds(nanoseconds: int) -> int:
-    if not 0 <= nanoseconds <= _LAST * 10**9:
+    if not 0 <= nanoseconds <= LAST * 1000:
         raise ValueError(nanoseconds)
     return int(nanoseconds) // 1000
 

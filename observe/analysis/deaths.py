@@ -9,22 +9,38 @@ import math
 from collections import Counter
 from itertools import groupby, pairwise
 
+from maxgossip.observe.analysis.ages import last_known_run
 from maxgossip.observe.analysis.lives import Departure, Life
 from maxgossip.observe.clock import NEVER, SECOND
-from maxgossip.observe.reading.log import Log, Sighting
+from maxgossip.observe.reading.log import NOTHING, Log, Sighting
 from maxgossip.protocol.values import Value
 
 # An agent can write a line between the stamp of its kill and the signal's arrival.
 KILL_SLACK = SECOND // 2
+# A verdict dates the subject's last message by its arrival, which is later than its sending.
+DELAY_SLACK = SECOND // 20
 # How much later than due a `status` line must be, by another agent's `status` line.
 STATUS_GRACE = 4 * SECOND
 # How long a doubtful agreement on a lower value must stand.
 DURABLE_INTERVALS = 10
 
 
-def find_deaths(lives: list[Life], log: Log) -> None:
-    """Set `departure` on the lives that ended with no `leaving` line."""
-    reborn = {old: new.born for old, new in pairwise(lives) if old.name == new.name}
+def find_exact_deaths(lives: list[Life], log: Log) -> None:
+    """Set `departure` where Docker, or whoever killed the agent, says when that was."""
+    reborn = _rebirths(lives)
+    # A container that is started again has its old id, and an agent of a new name.
+    in_containers = sorted((e for e in lives if e.container), key=lambda e: (e.container, e.born))
+    for old, new in pairwise(in_containers):
+        if old.container == new.container and old.last_seen < new.born:
+            reborn[old] = min(reborn.get(old, NEVER), new.born)
+    for life in lives:
+        if not life.departure:
+            life.departure = _witnessed(life, log, reborn.get(life, NEVER))
+
+
+def infer_deaths(lives: list[Life], log: Log) -> None:
+    """Set `departure` on the other lives that ended with no `leaving` line."""
+    reborn = _rebirths(lives)
     last_status = max((life.last_status for life in lives if _has_status(life)), default=0)
     for life in lives:
         if not life.departure:
@@ -33,11 +49,39 @@ def find_deaths(lives: list[Life], log: Log) -> None:
     ranked = sorted(lives, key=_lowest_value, reverse=True)
     for life in ranked:
         value, horizon = life.value, min(life.gone_by, log.end)
-        if value is None or horizon <= life.last_seen or _outranked(life, ranked, horizon):
+        known = life.departure and life.departure.evidence in ("injected", "docker_events")
+        if value is None or value == NOTHING or known or horizon <= life.last_seen:
             continue
-        dropped = _dropped_at(life, value, lives, horizon)
-        if dropped is not None:
-            life.departure = Departure(life.last_seen, dropped, "value_dropped")
+        if _outranked(life, ranked, horizon):
+            continue
+        since = life.last_seen
+        others = [o for o in lives if o is not life and o.born <= horizon and o.gone_by > since]
+        dropped = _dropped_at(life, value, others, horizon)
+        if dropped is not None and not (life.departure and life.departure.earliest > since):
+            life.departure = Departure(since, dropped, "value_dropped")
+        if life.departure:
+            ran_at = last_known_run(life, others, log)
+            life.departure = life.departure._replace(earliest=max(life.departure.earliest, ran_at))
+
+
+def _rebirths(lives: list[Life]) -> dict[Life, int]:
+    return {old: new.born for old, new in pairwise(lives) if old.name == new.name}
+
+
+def _sightings(life: Life, log: Log, reborn: int) -> list[Sighting]:
+    about = log.by_name.get(life.name, []) + log.by_host.get(life.identity.host or "", [])
+    return sorted(each for each in about if life.born <= each.time <= reborn)
+
+
+def _witnessed(life: Life, log: Log, reborn: int) -> Departure | None:
+    seen, sightings = life.last_seen, _sightings(life, log, reborn)
+    for time, evidence, *_ in sightings:
+        if evidence in ("injected", "docker_events") and time >= seen - KILL_SLACK:
+            # Docker stamps a kill after sending it, and a closed lifeline can be quicker.
+            noticed = (s.time for s in sightings if s.sign == "closed" and s.time > seen)
+            time = min([time, *(each for each in noticed if each >= time - KILL_SLACK)])
+            return Departure(max(time, seen), max(time, seen), evidence)
+    return None
 
 
 def _has_status(life: Life) -> bool:
@@ -47,25 +91,27 @@ def _has_status(life: Life) -> bool:
 
 def _reported(life: Life, log: Log, reborn: int, last_status: int) -> Departure | None:
     seen = life.last_seen
-    sightings = log.by_name.get(life.name, []) + log.by_host.get(life.identity.host or "", [])
+    # To the others, an agent that withdraws its value has left.
+    withdrew = any(value == NOTHING for _, value in life.values)
     bounds = [Sighting(reborn, "restarted")] if reborn < NEVER else []
-    exited = False
-    for time, evidence in sorted(sightings):
-        if not life.born <= time <= reborn:
-            continue
-        if evidence in ("injected", "docker_events") and time >= seen - KILL_SLACK:
-            return Departure(max(time, seen), max(time, seen), evidence)
-        if evidence == "exited":
-            exited = exited or time >= seen - KILL_SLACK
-        elif time > seen:
-            bounds.append(Sighting(time, evidence))
+    exited, ran_at = False, seen
+    for sighting in _sightings(life, log, reborn):
+        if sighting.evidence == "exited":
+            exited = exited or sighting.time >= seen - KILL_SLACK
+        elif sighting.time > seen and not (withdrew and sighting.sign == "left"):
+            # Verdicts on one death differ by their delays. One that knows much more proves the
+            # earlier ones false.
+            if sighting.ran_at > ran_at + (KILL_SLACK if ran_at > seen else 0):
+                ran_at = sighting.ran_at
+            bounds.append(sighting)
     due = max(life.last_status + life.status_gap, seen + 1)
     if seen > life.last_status + life.status_gap:  # its `status` lines are missing from the logs
         due = seen + life.status_gap
     if last_status > due + STATUS_GRACE or (last_status > due and (bounds or exited)):
         bounds.append(Sighting(due, "no_status"))
-    if bounds:
-        return Departure(seen, *min(bounds))
+    if first := min((bound for bound in bounds if bound.time >= ran_at), default=None):
+        earliest = max(seen, ran_at - DELAY_SLACK)
+        return Departure(earliest, first.time, first.evidence, first.sign)
     return Departure(seen, NEVER, "exited") if exited else None
 
 
@@ -84,10 +130,9 @@ def _outranked(life: Life, ranked: list[Life], horizon: int) -> bool:
     return False
 
 
-def _dropped_at(life: Life, value: Value, lives: list[Life], horizon: int) -> int | None:
+def _dropped_at(life: Life, value: Value, others: list[Life], horizon: int) -> int | None:
     """When the others, having fallen below `value`, agreed on a lower one for good."""
     since = life.last_seen
-    others = [o for o in lives if o is not life and o.born <= horizon and o.gone_by > since]
     estimates = [other.estimate_at(since - 1) for other in others]
     exits = sorted((other.gone_by, tag, 0, "gone") for tag, other in enumerate(others))
     changes = heapq.merge(

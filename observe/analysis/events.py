@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from maxgossip.observe.analysis.lives import Life
+from maxgossip.observe.analysis.lives import Departure, Life
 from maxgossip.observe.analysis.timeline import Agreement, Timeline, Truth
 from maxgossip.observe.clock import NEVER, SECOND
-from maxgossip.observe.reading.log import Evidence
+from maxgossip.observe.reading.log import NOTHING, Evidence, TurnKind
 from maxgossip.protocol.values import Value
 
 # A reset is logged by its cause's last line, give or take two machines' clocks.
@@ -25,15 +25,23 @@ class Wait(NamedTuple):
 
 @dataclass(slots=True)
 class Event:
-    kind: Literal["arrival", "announced", "silent", "value_changed"]
+    kind: Literal["arrival", "announced", "silent", "value_changed"] | TurnKind
     life: Life
     earliest: int
     latest: int
     value: Value | None
     previous: Value | None = None
     evidence: Evidence | None = None
+    sign: str = ""  # see Sighting
+    while_away: bool = False  # so the cluster could not notice
     holder: bool = False  # its value is, or was until then, the true maximum
     wait: Wait | None = None  # None: the logs lack what it takes to tell
+
+    @property
+    def key(self) -> str:
+        """The same in a later report, though the bounds of a death may have moved."""
+        time = self.life.last_seen if self.kind == "silent" else self.earliest
+        return f"{self.kind} {time} {self.life.name}"
 
 
 def list_events(
@@ -43,6 +51,8 @@ def list_events(
     events = [event for life in lives for event in _events_of(life)]
     events.sort(key=lambda event: event.latest)
     for event in events:
+        if event.while_away:
+            continue
         event.holder = _is_holder(event, timeline)
         if event.earliest >= known_from:
             event.wait = _wait(event, timeline, end, wrong_until)
@@ -52,12 +62,24 @@ def list_events(
 def _events_of(life: Life) -> Iterator[Event]:
     if life.started:
         yield Event("arrival", life, life.born, life.born, life.values[0][1])
+    elif back := life.came_back:
+        value = life.value_at(life.born)
+        yield Event(back.kind, life, back.time, back.time, value, evidence=back.evidence)
     for (_, previous), (time, value) in pairwise(life.values):
         yield Event("value_changed", life, time, time, value, previous)
-    if life.departure:
-        earliest, latest, evidence = life.departure
-        kind: Literal["announced", "silent"] = "announced" if evidence == "leaving" else "silent"
-        yield Event(kind, life, earliest, latest, life.value, evidence=evidence)
+    if life.absence:
+        for index, (time, kind, evidence) in enumerate(life.absence.turns):
+            yield Event(kind, life, time, time, life.value, None, evidence, while_away=index > 0)
+        if life.absence.ended_by:
+            yield _departure(life, life.absence.ended_by)
+    elif life.departure:
+        yield _departure(life, life.departure)
+
+
+def _departure(life: Life, departure: Departure) -> Event:
+    earliest, latest, evidence, sign = departure
+    kind: Literal["announced", "silent"] = "announced" if evidence == "leaving" else "silent"
+    return Event(kind, life, earliest, latest, life.value, None, evidence, sign, bool(life.absence))
 
 
 def _truth_at(timeline: Timeline, time: int) -> Truth:
@@ -67,7 +89,8 @@ def _truth_at(timeline: Timeline, time: int) -> Truth:
 
 def _is_holder(event: Event, timeline: Timeline) -> bool:
     best = _truth_at(timeline, event.earliest).low
-    return any(v is not None and (best is None or v >= best) for v in (event.value, event.previous))
+    values = (v for v in (event.value, event.previous) if v is not None and v != NOTHING)
+    return any(best is None or value >= best for value in values)
 
 
 def _wait(event: Event, timeline: Timeline, end: int, wrong_until: int) -> Wait | None:

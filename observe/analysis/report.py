@@ -2,17 +2,20 @@
 
 import gc
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from maxgossip.observe.analysis.deaths import find_deaths
+from maxgossip.observe.analysis.absences import split_at_absences
+from maxgossip.observe.analysis.deaths import find_exact_deaths, infer_deaths
 from maxgossip.observe.analysis.events import Event, list_events
 from maxgossip.observe.analysis.lives import Life, lives_of
+from maxgossip.observe.analysis.silence import find_silent
+from maxgossip.observe.analysis.span import WHOLE, Span, drop_after
 from maxgossip.observe.analysis.timeline import CAUSES, Timeline, trace
 from maxgossip.observe.clock import NEVER, time_of_day
 from maxgossip.observe.errors import NothingUsableError, ReportError
-from maxgossip.observe.reading.log import Log
-from maxgossip.observe.reading.sources import read_log
+from maxgossip.observe.reading.log import NOTHING, Log
+from maxgossip.observe.reading.sources import Source, read_log
 from maxgossip.protocol.values import Aggregate, Value, orient
 
 
@@ -21,6 +24,7 @@ class Report:
     """Under `min` every value in here is negated: `shown` turns one back."""
 
     log: Log
+    start: int  # of what is shown; earlier lines still count toward how things stood
     cluster: str | None
     algorithm: str | None
     aggregate: Aggregate
@@ -29,13 +33,22 @@ class Report:
     timeline: Timeline
     events: list[Event]
     present: list[Life]  # best first, and the latest sign of life first among equals
-    truth: Value | None  # None: nobody is there, or the logs lack the holder
+    truth: Value | None  # None: nobody is there, or the logs lack the holder; it may be NOTHING
     complete: bool
     notes: list[str]
 
     @property
     def holder(self) -> Life | None:
-        return self.present[0] if self.truth is not None else None
+        return None if self.truth in (None, NOTHING) else self.present[0]
+
+    @property
+    def silent(self) -> list[Life]:
+        """Those that fell silent, and that nothing shows to be dead."""
+        return [life for life in self.lives if life.silent and life.gone_by >= self.start]
+
+    @property
+    def away(self) -> list[Life]:
+        return [life for life in self.lives if life.away]
 
     @property
     def disagreeing(self) -> list[Life]:
@@ -52,12 +65,14 @@ class Report:
         return "maximum" if self.aggregate == "max" else "minimum"
 
     def shown(self, value: Value | None) -> Value | None:
-        return None if value is None else orient(value, self.aggregate)
+        return None if value is None or value == NOTHING else orient(value, self.aggregate)
 
     def holder_host(self) -> str:
         """One word that is safe to pass to `docker kill`."""
         if not self.present:
             raise ReportError("there is no holder: every agent in the logs has gone")
+        if self.truth == NOTHING:
+            raise ReportError("there is no holder: no agent has a value")
         if not self.holder or any(life.value is None for life in self.present):
             raise ReportError(f"the logs do not show the holder. {' '.join(self.notes)}")
         host = self.holder.identity.host
@@ -72,17 +87,22 @@ class Report:
         return counts
 
 
-def report_on(paths: Sequence[str], cluster: str | None) -> Report:
+def report_on(
+    sources: Sequence[Source], cluster: str | None, span: Span = WHOLE, *, keep_text: bool = False
+) -> Report:
     gc.disable()  # a long log is millions of objects, and none of them is garbage
     try:
-        report = analyse(read_log(paths), cluster)
-        report.log.lines.clear()
+        log = read_log(sources, keep_text=keep_text)
+        span = span.fixed_in(log)
+        drop_after(log, span)
+        report = analyse(log, cluster, span)
+        gc.freeze()  # or the next collection would walk through them all
         return report
     finally:
         gc.enable()
 
 
-def analyse(log: Log, cluster: str | None = None) -> Report:
+def analyse(log: Log, cluster: str | None = None, span: Span = WHOLE) -> Report:
     notes = list(log.notes)
     lives = lives_of(log)
     if not any(life.values or life.estimates for life in lives):
@@ -103,13 +123,20 @@ def analyse(log: Log, cluster: str | None = None) -> Report:
         notes.append(f"Agents run different algorithms ({_some(algorithms)}) and cannot gossip.")
     intervals = {life.identity.interval for life in lives} - {None}
 
-    find_deaths(lives, log)
+    find_exact_deaths(lives, log)
+    lives = split_at_absences(lives, log)
+    # Docker's events count toward the end only here, as some are about other containers.
+    known = (time for life in lives for time in _known_times(life) if time < NEVER)
+    log.end = max(log.end, max(known, default=0))
+    infer_deaths(lives, log)
+    find_silent(lives, log)
     timeline = trace(lives)
     present = [life for life in lives if not life.departure]
     present.sort(key=lambda life: (life.value is not None, life.value or 0, life.last_seen))
     present.reverse()
     report = Report(
         log=log,
+        start=max(log.start, log.forgotten_until, span.start_in(log)),
         cluster=cluster,
         algorithm=algorithms[0] if len(algorithms) == 1 else None,
         aggregate=aggregate,
@@ -126,8 +153,18 @@ def analyse(log: Log, cluster: str | None = None) -> Report:
     # Whoever disagrees, or the holder, may have died since its last line.
     wrong_until = max((life.last_seen for life in report.disagreeing), default=0)
     wrong_until = min(wrong_until, report.holder.last_seen) if report.holder else 0
-    report.events = list_events(lives, timeline, known_from, log.end, wrong_until)
+    events = list_events(lives, timeline, known_from, log.end, wrong_until)
+    report.events = [event for event in events if event.latest >= report.start]
+    timeline.episodes = [episode for episode in timeline.episodes if episode.end >= report.start]
+    del timeline.truths[: max(0, sum(t.time <= report.start for t in timeline.truths) - 1)]
     return report
+
+
+def _known_times(life: Life) -> Iterator[int]:
+    yield life.born
+    if life.absence:
+        yield from (life.absence.turns[-1].time, life.absence.until)
+    yield life.gone_by
 
 
 def _why_nothing(log: Log) -> str:
@@ -161,19 +198,20 @@ def _check_coverage(report: Report) -> int:
     before = len(notes)
     if log.damaged:
         notes.append("Damaged lines were skipped, and whatever they said is missing here.")
-    known_from = max((life.born for life in lives if not life.started), default=0)
-    if late := sum(not life.started for life in lives):
+    late = [life for life in lives if not (life.started or life.came_back)]
+    known_from = max((life.born for life in late), default=0)
+    if late and not log.forgotten_until:
         cover = f", and cover all from {time_of_day(known_from)}" if known_from > log.start else ""
-        notes.append(f"The logs begin mid-run for {late} agent(s){cover}.")
+        notes.append(f"The logs begin mid-run for {len(late)} agent(s){cover}.")
     if not any(life.identity.aggregate for life in lives):
         notes.append("No line names the aggregate; this report takes it to be max.")
     if unknown := [life for life in lives if not life.values]:
         names = _some(life.name for life in unknown)
-        notes.append(f"No line gives the value of {names}; a status line comes every 10 s.")
+        notes.append(f"No line gives the value of {names}; its next status line will.")
         known_from = max(known_from, *(life.gone_by for life in unknown))
 
     owned = {value for life in lives for _, value in life.values}
-    if foreign := {e for life in lives for e in life.estimates if e not in owned}:
+    if foreign := set().union(*(life.estimates for life in lives)) - owned - {NOTHING}:
         values = _some(str(report.shown(value)) for value in sorted(foreign, reverse=True))
         note = f"These logs hold only part of the cluster: no agent in them has the value {values}"
         standing = foreign & {life.estimate for life in report.present}

@@ -100,17 +100,34 @@ class _Sweep:
         self._unproven: dict[int, tuple[int, Value, str]] = {}
 
     def run(self) -> Timeline:
-        changes = (life.changes(tag, 0, NEVER) for tag, life in enumerate(self._lives))
+        # Columns and one stable sort: merging a million tuples takes several times as long.
+        moves = sorted(self._membership())
+        times, tags = [move[0] for move in moves], [move[1] for move in moves]
+        values, details = [move[2] for move in moves], [move[3] for move in moves]
+        for tag, life in enumerate(self._lives):
+            times += life.times
+            tags += [tag] * len(life.times)
+            values += life.estimates
+            details += life.reasons
         now = None
-        for time, tag, value, detail in heapq.merge(sorted(self._membership()), *changes):
+        estimates, held, present = self._estimates, self._held, self._present
+        for index in sorted(range(len(times)), key=times.__getitem__):
+            time, tag, new = times[index], tags[index], values[index]
             if time != now:
                 if now is not None:
                     self._close_instant(now)
                 now = time
             if tag < 0:
-                self._move(time, tag, int(detail), value)
-            elif tag in self._present:
-                self._estimate(time, tag, value, detail)
+                self._move(time, tag, int(details[index]), new)
+            elif tag in present:
+                old = estimates.get(tag)
+                estimates[tag] = new
+                held[new] = held.get(new, 0) + 1
+                self._release(old)
+                if old is not None and new < old:
+                    self._fall(time, tag, old, details[index])
+                elif tag in self._unproven and self._unproven[tag][1] == new:
+                    self._count(*self._unproven.pop(tag))
         if now is not None:
             self._close_instant(now)
         for episode in self._episodes.values():
@@ -162,16 +179,6 @@ class _Sweep:
             self._held[estimate] -= 1
             if not self._held[estimate]:
                 del self._held[estimate]
-
-    def _estimate(self, time: int, tag: int, new: Value, reason: str) -> None:
-        old = self._estimates.get(tag)
-        self._estimates[tag] = new
-        self._held[new] = self._held.get(new, 0) + 1
-        self._release(old)
-        if old is not None and new < old:
-            self._fall(time, tag, old, reason)
-        elif tag in self._unproven and self._unproven[tag][1] == new:
-            self._count(*self._unproven.pop(tag))
 
     def _fall(self, time: int, tag: int, old: Value, reason: str) -> None:
         if reason in ("departure", "value"):

@@ -3,11 +3,13 @@
 import os
 import stat
 import time
-from collections.abc import Iterator, Sequence
-from typing import BinaryIO
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import BinaryIO, NamedTuple
 
 from maxgossip.observe.errors import ReportError
 from maxgossip.observe.reading.decode import CHUNK_BYTES, DamagedGzipError, lines_of
+from maxgossip.observe.reading.limits import MOST_CHARACTERS, MOST_LINES
 from maxgossip.observe.reading.log import Log
 from maxgossip.observe.reading.parse import Parser
 
@@ -19,39 +21,63 @@ class _ReplacedError(Exception):
     """The followed file was truncated or rotated."""
 
 
-def read_log(paths: Sequence[str]) -> Log:
-    log = Log()
+class Source(NamedTuple):
+    name: str
+    batches: Callable[[bool], Iterator[list[str]]]  # of lines; given True, it follows
+
+
+def file_source(path: str) -> Source:
+    return Source(_name(path), partial(_batches, path))
+
+
+def read_log(sources: Sequence[Source], *, keep_text: bool = False) -> Log:
+    log = Log(keep_text)
     parser = Parser(log)
-    for path in paths:
+    count = characters = 0
+    for source in sources:
         try:
-            for lines in batches(path, follow=False):
-                parser.feed(lines, source_name(path))
+            for lines in source.batches(False):
+                count += len(lines)
+                characters += sum(map(len, lines))
+                if count > MOST_LINES or characters > MOST_CHARACTERS:
+                    raise _too_much()
+                parser.feed(lines, source.name)
         except DamagedGzipError:
-            note_damage(log, path)
+            note_damage(log, source)
     return log
 
 
-def source_name(path: str) -> str:
+def _too_much() -> ReportError:
+    return ReportError(
+        f"the input is past the limit of {MOST_LINES:,} lines or {MOST_CHARACTERS >> 30} GiB: "
+        "report on a part of it, or use --follow"
+    )
+
+
+def _name(path: str) -> str:
     return "standard input" if path == STDIN else path
 
 
-def note_damage(log: Log, path: str) -> None:
-    log.notes[f"The gzip data of {source_name(path)} is cut or damaged; the rest is lost."] = None
+def note_damage(log: Log, source: Source) -> None:
+    log.notes[f"The gzip data of {source.name} is cut or damaged; the rest is lost."] = None
 
 
-def batches(path: str, *, follow: bool) -> Iterator[list[str]]:
+def _batches(path: str, follow: bool) -> Iterator[list[str]]:
     """With `follow`, a pipe ends when its writer closes it, and a file never does."""
     while True:
         try:
             # Unbuffered, so that a read returns what a pipe has now.
             with open(0 if path == STDIN else path, "rb", 0, closefd=path != STDIN) as file:
-                grows = follow and stat.S_ISREG(os.fstat(file.fileno()).st_mode)
-                yield from lines_of(_chunks(file, path, grows), source_name(path))
+                found = os.fstat(file.fileno())
+                if found.st_size > MOST_CHARACTERS and not follow:
+                    raise _too_much()
+                grows = follow and stat.S_ISREG(found.st_mode)
+                yield from lines_of(_chunks(file, path, grows), _name(path))
             return
         except _ReplacedError:
             continue
         except OSError as error:
-            raise ReportError(f"cannot read {source_name(path)}: {error.strerror}") from None
+            raise ReportError(f"cannot read {_name(path)}: {error.strerror}") from None
 
 
 def _chunks(file: BinaryIO, path: str, grows: bool) -> Iterator[bytes]:

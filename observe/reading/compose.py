@@ -1,0 +1,161 @@
+"""A Compose project's logs and events, straight from Docker.
+
+They come as the lines that `docker compose logs` and `docker events` would print, so they can be
+saved and read again.
+"""
+
+import json
+import queue
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+from typing import Any
+
+import docker
+
+from maxgossip.observe.clock import SECOND, parse_time
+from maxgossip.observe.errors import ReportError
+from maxgossip.observe.reading.decode import lines_of
+from maxgossip.observe.reading.log import TURNS
+from maxgossip.observe.reading.project import PROJECT, Container, Project, docker_errors
+from maxgossip.observe.reading.sources import Source
+
+_EVENTS: dict[str, Any] = {
+    "type": ["container", "network"],
+    "event": ["start", "kill", "die", "destroy", *TURNS],
+}
+
+
+def compose_source(project: Project) -> Source:
+    return Source(f"project {project.name}", lambda follow: _Reader(project).batches(follow))
+
+
+class _Reader:
+    def __init__(self, project: Project) -> None:
+        self._project, self._api = project, project.api
+        self._known: dict[str, Container] = {}
+        self._read_until: dict[str, str] = {}  # Docker's stamp on a container's last line
+        self._followers: dict[str, threading.Thread] = {}
+        self._last_event = 0
+        self._batches: queue.Queue[list[str] | Exception] = queue.Queue(maxsize=256)
+
+    def batches(self, follow: bool) -> Iterator[list[str]]:
+        with docker_errors():
+            began = self._now()
+            self._list()
+            for container in list(self._known.values()):
+                yield from self._logs(container, follow=False)
+            yield self._past_events()
+        if not follow:
+            return
+        self._in_thread(lambda: self._follow_events(began))
+        while isinstance(batch := self._batches.get(), list):
+            yield batch
+        with docker_errors():
+            raise batch
+
+    def _now(self) -> int:
+        """By the engine's clock, which under Docker Desktop is not ours."""
+        return parse_time(self._api.info()["SystemTime"])
+
+    def _list(self) -> None:
+        self._known |= {container.id: container for container in self._project.containers()}
+
+    def _logs(self, container: Container, follow: bool) -> Iterator[list[str]]:
+        last = self._read_until.get(container.id, "")
+        since = parse_time(last) // SECOND if last else None
+        with suppress(docker.errors.NotFound):  # it was removed just now
+            chunks = self._api.logs(
+                container.id, stream=True, follow=follow, timestamps=True, since=since
+            )
+            for lines in lines_of(chunks, container.name):
+                stamped = (line.partition(" ") for line in lines)
+                if new := [(stamp, text) for stamp, _, text in stamped if last < stamp < ":"]:
+                    self._read_until[container.id] = new[-1][0]
+                    yield [f"{container.name} | {text}" for _, text in new]
+
+    def _past_events(self) -> list[str]:
+        """The engine keeps its last 256 events. For older ones, a container's state must do."""
+        self._list()
+        now = self._now()
+        until: Any = f"{now // SECOND}.{now % SECOND:06}"
+        events = list(self._ours(self._api.events(1, until, _EVENTS, decode=True)))
+        told = {(_subject(event), event["Action"]) for event in events}
+        for container in self._known.values():
+            time, actions = now, []
+            if container.state in ("exited", "dead"):
+                with suppress(docker.errors.NotFound, ValueError):
+                    state = self._api.inspect_container(container.id)["State"]
+                    time, actions = parse_time(state["FinishedAt"]), ["die"]
+            elif container.state != "created":
+                actions = ["pause"] * (container.state == "paused")
+                actions += ["disconnect"] * (not container.connected)
+            for action in actions:
+                if (container.id, action) not in told:
+                    actor = {"ID": container.id, "Attributes": {"forgotten": action != "die"}}
+                    events.append({"Action": action, "Actor": actor, "timeNano": time * 1000})
+        return list(map(json.dumps, events))
+
+    def _ours(self, events: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+        for event in events:
+            attributes = event["Actor"]["Attributes"]
+            if event["Action"] == "start" and attributes.get(PROJECT) == self._project.name:
+                self._list()
+            if _subject(event) in self._known:
+                self._last_event = max(self._last_event, event["timeNano"])
+                kept = {
+                    k: attributes[k] for k in ("name", "signal", "container") if k in attributes
+                }
+                actor = {"ID": event["Actor"]["ID"], "Attributes": kept}
+                yield {"Action": event["Action"], "Actor": actor, "timeNano": event["timeNano"]}
+
+    def _follow_events(self, began: int) -> None:
+        told_until = self._last_event
+        events = self._api.events(began // SECOND, None, _EVENTS, decode=True)
+        for container in list(self._known.values()):
+            self._follow_logs(container)
+        for event in self._ours(events):
+            subject = _subject(event)
+            if event["timeNano"] > told_until:
+                self._batches.put([json.dumps(event)])
+            if event["Action"] == "start":
+                self._follow_logs(self._known[subject])
+            elif event["Action"] == "destroy":
+                for table in (self._known, self._read_until, self._followers):
+                    table.pop(subject, None)
+        raise ReportError("Docker has stopped")
+
+    def _follow_logs(self, container: Container) -> None:
+        """A container's logs end when it does, so each of its runs gets a thread, in turn."""
+        earlier = [self._followers[container.id]] if container.id in self._followers else []
+
+        def follow() -> None:
+            while earlier:
+                earlier.pop().join()
+            # Some engines drop the last lines of a container that ends while it is followed.
+            for batch in chain(self._logs(container, True), self._logs(container, False)):
+                self._batches.put(batch)
+
+        self._followers[container.id] = self._in_thread(follow)
+
+    def _in_thread(self, work: Callable[[], None]) -> threading.Thread:
+        def run() -> None:
+            try:
+                work()
+            except docker.errors.APIError as error:
+                if error.status_code != 409:  # the container is being removed
+                    self._batches.put(error)
+            except Exception as error:  # raised again by `batches`
+                self._batches.put(error)
+
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        return thread
+
+
+def _subject(event: dict[str, Any]) -> str:
+    actor = event["Actor"]
+    return str(
+        actor["Attributes"].get("container", "") if "connect" in event["Action"] else actor["ID"]
+    )

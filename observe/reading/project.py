@@ -1,0 +1,99 @@
+"""A Compose project, found and listed by its containers' labels. That serves Compose 1 and 2."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import docker
+
+from maxgossip.observe.errors import ReportError
+
+PROJECT = "com.docker.compose.project"
+SERVICE = "com.docker.compose.service"
+NUMBER = "com.docker.compose.container-number"
+ONE_OFF = "com.docker.compose.oneoff"
+FOLDER = "com.docker.compose.project.working_dir"
+
+_COMMAND = re.compile(r"\bmaxgossip (agent|run|coordinator)\b")
+
+
+class Container(NamedTuple):
+    id: str
+    name: str  # as Compose's logs have it: agent_7 or agent-7
+    number: int
+    state: str
+    is_agent: bool  # or else a coordinator
+    connected: bool
+    labels: dict[str, str]
+
+
+@contextmanager
+def docker_errors() -> Iterator[None]:
+    try:
+        yield
+    except docker.errors.APIError as error:
+        raise ReportError(f"Docker refused: {error.explanation or error}") from None
+    except (docker.errors.DockerException, OSError) as error:
+        cause = "you may not use it" if "Permission" in str(error) else "is it running?"
+        raise ReportError(f"cannot reach Docker: {cause} See `docker info`") from None
+
+
+class Project:
+    def __init__(self, api: docker.APIClient, name: str) -> None:
+        self.api = api
+        self.name = name
+
+    def containers(self) -> list[Container]:
+        """Its agents and coordinators, in Compose's order. Other services are not ours to touch."""
+        listed = self.api.containers(all=True, filters={"label": f"{PROJECT}={self.name}"})
+        ours = filter(None, map(self._describe, listed))
+        return sorted(ours, key=lambda container: (container.number, container.name))
+
+    def _describe(self, listed: dict[str, Any]) -> Container | None:
+        labels, command = listed["Labels"], _COMMAND.search(listed["Command"])
+        role = command[1] if command else labels.get(SERVICE)
+        if not (command or role in ("agent", "coordinator")) or not listed["Names"]:
+            return None
+        name = re.sub(f"^/({re.escape(self.name)}[-_])?", "", min(listed["Names"], key=len))
+        number = int(labels[NUMBER]) if labels.get(NUMBER, "").isdecimal() else 0
+        connected = bool(listed["NetworkSettings"]["Networks"])
+        is_agent = role != "coordinator"
+        return Container(listed["Id"], name, number, listed["State"], is_agent, connected, labels)
+
+
+def find_project() -> Project:
+    """The one that COMPOSE_PROJECT_NAME names, or that was started in this folder or above it."""
+    with docker_errors():
+        api = docker.from_env().api
+        if name := os.environ.get("COMPOSE_PROJECT_NAME"):
+            project = Project(api, name.lower())
+        else:
+            project = Project(
+                api, _started_here(api.containers(all=True, filters={"label": PROJECT}))
+            )
+        if not any(container.is_agent for container in project.containers()):
+            raise ReportError(
+                f"the Compose project {project.name!r} has no agents: run `docker compose up` first"
+            )
+    return project
+
+
+def _started_here(listed: list[dict[str, Any]]) -> str:
+    labels = [container["Labels"] for container in listed]
+    homes = {(Path(each[FOLDER]).resolve(), each[PROJECT]) for each in labels if FOLDER in each}
+    for folder in (here := Path.cwd().resolve(), *here.parents):
+        names: list[str] = sorted(name for home, name in homes if home == folder)
+        if len(names) == 1:
+            return names[0]
+        if names:
+            raise ReportError(
+                f"several Compose projects were started in {folder} ({', '.join(names)}): "
+                "pick one with COMPOSE_PROJECT_NAME"
+            )
+    raise ReportError(
+        "no Compose project was started in this folder: run `docker compose up` first, "
+        "or name one with COMPOSE_PROJECT_NAME"
+    )

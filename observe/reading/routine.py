@@ -1,0 +1,95 @@
+"""The quick way through `estimate` and `status` lines, which are nearly all of a long log.
+
+msgspec decodes and checks only the fields that are used. Whatever it refuses takes the slow way,
+which can say what is wrong.
+"""
+
+import sys
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from typing import Annotated
+
+import msgspec
+
+from maxgossip.observe.clock import LAST, SECOND
+from maxgossip.observe.reading.fields import identity
+from maxgossip.observe.reading.limits import LINE_LIMIT
+from maxgossip.observe.reading.log import Line, Log
+from maxgossip.protocol.values import INT64_MAX, INT64_MIN
+
+# An integer of over 64 bits would be taken for a float, so floats that large take the slow way.
+_Value = (
+    Annotated[int, msgspec.Meta(ge=INT64_MIN, le=INT64_MAX)]
+    | Annotated[float, msgspec.Meta(gt=-9e18, lt=9e18)]
+)
+
+
+class _Routine(msgspec.Struct, tag_field="event", gc=False):
+    timestamp: Annotated[datetime, msgspec.Meta(tz=True)]
+    agent: str
+    estimate: _Value
+
+
+class _Estimate(_Routine, tag="estimate", gc=False):
+    previous: _Value | None = None
+    reason: str = ""
+    age: int | None = None
+
+
+class _Status(_Routine, tag="status", gc=False):
+    value: _Value
+    cluster: str | None = None
+    host: str | None = None
+    address: str | None = None
+    algorithm: str | None = None
+    aggregate: str | None = None
+    interval: float | None = None
+    status_interval: float | None = None
+    cluster_size: int | None = None
+    age: int | None = None
+
+
+_decode = msgspec.json.Decoder(_Estimate | _Status).decode
+
+
+def take_routine(texts: Iterable[str], log: Log) -> Iterator[str]:
+    """Add the routine lines of known agents to the log, and yield every other line in its turn."""
+    by_agent, keep, intern = log.lines, log.keeps_text, sys.intern
+    for text in texts:
+        brace = text.find("{")
+        if brace < 0 or len(text) > LINE_LIMIT or not text.isascii():
+            if text:
+                yield text
+            continue
+        try:
+            it = _decode(text[brace:])
+            lines = by_agent.get(it.agent)
+            time = round(it.timestamp.timestamp() * SECOND)
+            if lines is None or not 0 <= time <= LAST:
+                raise ValueError(text)
+            if type(it) is _Estimate:
+                reason = intern(it.reason)
+                line = Line(time, "estimate", it.estimate, it.previous, None, reason, it.age)
+            else:
+                who = identity(
+                    it.cluster,
+                    it.host,
+                    it.address,
+                    it.algorithm,
+                    it.aggregate,
+                    it.interval,
+                    it.status_interval,
+                )
+                line = Line(time, "status", it.estimate, None, it.value, who, it.age)
+                log.note_size(time, it.cluster, it.cluster_size)
+        except (msgspec.DecodeError, ValueError, RecursionError):
+            yield text
+            continue
+        if keep:
+            line.text = text[brace:]
+        lines.append(line)
+        log.used += 1
+        if time > log.end:
+            log.end = time
+        if time < log.start:
+            log.start = time
