@@ -1,7 +1,8 @@
-"""What the picture shows, in seconds and floats, for matplotlib and for the page's SVG alike."""
+"""What the picture shows, in seconds and floats, for matplotlib and for the page alike."""
 
 import math
-from collections.abc import Iterable, Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain, pairwise
@@ -9,7 +10,8 @@ from itertools import chain, pairwise
 from maxgossip.observe.analysis.lives import Life
 from maxgossip.observe.analysis.report import Report
 from maxgossip.observe.analysis.timeline import Timeline
-from maxgossip.observe.clock import SECOND, iso
+from maxgossip.observe.clock import SECOND
+from maxgossip.observe.reading.log import NOTHING
 from maxgossip.protocol.values import Value
 
 # Past these, single lines are a smear, and the range of all estimates is drawn instead.
@@ -23,7 +25,12 @@ COLUMNS = 600
 # The legend, in the words of both pictures.
 TRACE = "an agent's estimate"
 SPREAD = "range of all estimates"
-DASH = {"announced": "holder leaves", "silent": "holder killed"}
+DASH = {
+    "announced": "holder leaves",
+    "silent": "holder killed",
+    "paused": "holder paused",
+    "disconnected": "holder cut off",
+}
 BAND = "holder died in this span"
 TICK = "departure"
 
@@ -34,8 +41,8 @@ Point = tuple[float, float]
 class Chart:
     """Every list of points is a staircase: a value holds until the next point. NaN is a gap."""
 
+    start: int
     seconds: float
-    x_label: str
     y_label: str
     truth_label: str
     truth: list[Point]
@@ -51,49 +58,34 @@ class Chart:
         return 2.6 if len(self.truth) <= MOST_BOLD_STEPS else 0.7
 
 
-def chart_of(report: Report) -> Chart:
-    start, end = report.log.start, max(report.log.end, report.log.start + SECOND // 10)
-    axis = _Axis(report)
-
-    def x(time: int) -> float:
-        return (min(time, end) - start) / SECOND
-
-    def stairs(times: Iterable[int], heights: Iterable[float], until: int) -> list[Point]:
-        points = [(x(time), height) for time, height in zip(times, heights, strict=True)]
-        return _thin([*points, (x(until), points[-1][1])], x(end)) if points else []
-
-    lives = [life for life in report.lives if life.estimates]
-    few = len(lives) <= MOST_TRACES and sum(len(life.times) for life in lives) <= MOST_POINTS
-    truths = report.timeline.truths
+def chart_of(report: Report, most_traces: int = MOST_TRACES) -> Chart:
+    axes = Axes(report)
+    start, end, x = axes.start, axes.end, axes.x
+    lives = [life for life in report.lives if life.estimates and life.there_until >= start]
+    few = len(lives) <= most_traces and changes_since(lives, start) <= MOST_POINTS
     chart = Chart(
+        start=start,
         seconds=x(end),
-        x_label=f"seconds since {iso(start)[:19].replace('T', ' ')} UTC",
-        y_label=axis.label,
+        y_label=axes.label,
         truth_label=f"true {report.extreme}" + ("" if report.complete else " of agents logged"),
-        # Inside a band the truth is not known, so no line is drawn there.
-        truth=stairs(
-            (truth.time for truth in truths),
-            (axis.y(truth.low if truth.low == truth.high else None) for truth in truths),
-            end,
-        ),
+        truth=_thin(axes.truth(start), x(end)),
         traces=[
-            (life.name, stairs(life.times, map(axis.y, life.estimates), life.there_until))
-            for life in (lives if few else [])
+            (life.label, _thin(axes.trace(life, start), x(end))) for life in (lives if few else [])
         ],
         spread=[
-            (x(time), axis.y(worst), axis.y(best))
+            (x(time), axes.y(worst), axes.y(best))
             for time, worst, best in ([] if few else _spread(lives, start, end))
         ],
-        share=stairs(*_share(report.timeline, start, end), end),
+        share=axes.stairs(*_share(report.timeline, start, end), start, end),
         dashes=[],
         bands=[],
         ticks=[],
     )
-    departures = [event for event in report.events if event.kind in ("announced", "silent")]
+    departures = [e for e in report.events if e.kind in DASH and not e.while_away]
     # When a cluster is shut down, one holder after another leaves.
     last_gone = max((event.latest for event in departures), default=0)
     finale = end if report.present else last_gone - 2 * SECOND
-    marked = [e for e in departures if e.holder and (e.kind == "silent" or e.earliest <= finale)]
+    marked = [e for e in departures if e.holder and (e.kind != "announced" or e.earliest <= finale)]
     shown = {id(event) for event in marked} if len(marked) <= MOST_DASHES else set()
     for event in departures:
         if id(event) not in shown:
@@ -107,14 +99,19 @@ def chart_of(report: Report) -> Chart:
     return chart
 
 
-class _Axis:
+def changes_since(lives: list[Life], time: int) -> int:
+    return sum(len(life.times) - bisect_right(life.times, time) for life in lives)
+
+
+class Axes:
     """Shifts and scales values that floats could not tell apart, or could not subtract."""
 
     def __init__(self, report: Report) -> None:
-        groups = [life.estimates for life in report.lives if life.estimates]
-        groups += [[value for _, value in life.values] for life in report.lives if life.values]
-        low = min((min(group) for group in groups), default=0)
-        high = max((max(group) for group in groups), default=0)
+        self.start, self.end = report.start, max(report.log.end, report.start + SECOND // 10)
+        self._truths = report.timeline.truths
+        values = {value for life in report.lives for _, value in life.values}
+        values = values.union(*(life.estimates for life in report.lives)) - {NOTHING}
+        low, high = min(values, default=0), max(values, default=0)
         self._sign = 1 if report.aggregate == "max" else -1
         self._base: Value = 0
         self._unit = 1.0
@@ -129,7 +126,30 @@ class _Axis:
             self.label = f"estimate {'+' if base < 0 else '−'} {abs(base)}"
 
     def y(self, value: Value | None) -> float:
-        return math.nan if value is None else self._sign * (value - self._base) / self._unit
+        if value is None or value == NOTHING:
+            return math.nan
+        return self._sign * (value - self._base) / self._unit
+
+    def x(self, time: int) -> float:
+        return (min(max(time, self.start), self.end) - self.start) / SECOND
+
+    def stairs(
+        self, times: Sequence[int], heights: Sequence[float], since: int, until: int
+    ) -> list[Point]:
+        first = max(0, bisect_right(times, since) - 1)
+        steps = zip(times[first:], heights[first:], strict=True)
+        points = [(self.x(max(time, since)), height) for time, height in steps]
+        return [*points, (self.x(until), points[-1][1])] if points else []
+
+    def trace(self, life: Life, since: int) -> list[Point]:
+        first = max(0, bisect_right(life.times, since) - 1)
+        heights = [self.y(estimate) for estimate in life.estimates[first:]]
+        return self.stairs(life.times[first:], heights, since, life.there_until)
+
+    def truth(self, since: int) -> list[Point]:
+        """Where the holder may or may not have died yet, no line is drawn."""
+        heights = [self.y(low if low == high else None) for _, low, high in self._truths]
+        return self.stairs([truth.time for truth in self._truths], heights, since, self.end)
 
 
 def _thin(points: list[Point], seconds: float) -> list[Point]:
@@ -147,22 +167,24 @@ def _thin(points: list[Point], seconds: float) -> list[Point]:
     return [points[index] for kept in columns.values() for index in sorted(set(kept))]
 
 
-def _share(timeline: Timeline, start: int, end: int) -> tuple[Iterable[int], Iterable[float]]:
+def _share(timeline: Timeline, start: int, end: int) -> tuple[Sequence[int], Sequence[float]]:
     """Times and percentages. In a busy log they are means over time, a column at a time."""
-    times, shares = timeline.share_times, timeline.shares
+    first = max(0, bisect_right(timeline.share_times, start) - 1)
+    times, shares = timeline.share_times[first:], timeline.shares[first:]
     if len(times) <= 4 * COLUMNS:
-        return times, (100 * share for share in shares)
+        return times, [100 * share for share in shares]
     width = 2 * (end - start) // COLUMNS + 1
     edges = range(start, end + 1, width)
     right, known = [0.0] * len(edges), [0] * len(edges)
     for (since, until), share in zip(pairwise(chain(times, [end])), shares, strict=True):
+        since = max(since, start)
         while since < min(until, end) and not math.isnan(share):
             column = (since - start) // width
             span = min(until, edges[column] + width) - since
             right[column] += 100 * share * span
             known[column] += span
             since += span
-    return edges, (r / k if k else math.nan for r, k in zip(right, known, strict=True))
+    return edges, [r / k if k else math.nan for r, k in zip(right, known, strict=True)]
 
 
 def _spread(
@@ -174,7 +196,9 @@ def _spread(
     for life in lives:
         untils = [*life.times[1:], min(life.there_until, end)]
         for since, until, estimate in zip(life.times, untils, life.estimates, strict=True):
-            for column in range((since - start) // width, (until - start) // width + 1):
+            if estimate == NOTHING:
+                continue
+            for column in range(max(0, since - start) // width, (until - start) // width + 1):
                 if estimate < lows.get(column, math.inf):
                     lows[column] = estimate
                 if estimate > highs.get(column, -math.inf):

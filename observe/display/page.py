@@ -1,17 +1,26 @@
-"""The report as one HTML file with no script and nothing to fetch."""
+"""The page: one HTML file that fetches nothing but, when it is live, its own state."""
 
-from collections.abc import Iterable
+import base64
+import hashlib
+import re
 from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
 from string import Template
+from typing import Any
+
+import msgspec
 
 from maxgossip.observe.analysis.report import Report
-from maxgossip.observe.clock import time_of_day
-from maxgossip.observe.display import words
-from maxgossip.observe.display.chart import chart_of
-from maxgossip.observe.display.svg import figure, safe
+from maxgossip.observe.display import tables, words
+from maxgossip.observe.display.excerpt import excerpt, extent
+from maxgossip.observe.display.series import series_of
+from maxgossip.observe.errors import NothingUsableError, ReportError
 
-MOST_ROWS = 1000
+MOST_SAVED_EVENTS = 1000
+MOST_EVENTS = 200  # of a live page; and in a saved one, those whose lines it holds
+
+_EMPTY = dict.fromkeys(("title", "facts", "notes", "agents", "events"), "")
 
 
 def check_page_path(text: str) -> Path:
@@ -25,40 +34,48 @@ def check_page_path(text: str) -> Path:
 
 
 def save_page(report: Report, path: Path) -> None:
-    rows, caption = words.latest_rows(report, MOST_ROWS)
-    wrong = set(report.disagreeing)
-    agents = [
-        (
-            life.name,
-            life.identity.host or "?",
-            words.number(report, life.value),
-            words.number(report, life.estimate),
-            "disagrees" if life in wrong else "holder" if life is report.holder else "",
-            time_of_day(life.last_seen),
-        )
-        for life in sorted(report.present, key=lambda life: life not in wrong)[:MOST_ROWS]
-    ]
-    notes = [caption] if caption else []
-    if len(report.present) > MOST_ROWS:
-        notes.append(f"{len(report.present) - MOST_ROWS:,} more agents are in --json.")
-    template = Template(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    page = template.substitute(
-        title=safe(words.title(report)),
-        facts="".join(
-            f"<div><dt>{heading}</dt><dd>{safe(fact)}</dd></div>"
-            for heading, fact in words.facts(report).items()
-        ),
-        figure=figure(chart_of(report)),
-        notes="".join(f"<li>{safe(note)}</li>" for note in notes + words.footnotes(report)),
-        events=_table(words.EVENT_HEADINGS, rows),
-        agents=_table(("Agent", "Host", "Value", "Estimate", "State", "Last line (UTC)"), agents),
-    )
+    extents = (extent(report, burst) for burst in words.latest_bursts(report, MOST_EVENTS)[0])
+    lines = {f"{since} {until}": excerpt(report, since, until) for since, until in extents}
+    parts = tables.parts(report, MOST_SAVED_EVENTS, buttons=False)
+    page = _page(parts, {"series": series_of(report), "lines": lines}, may_connect="'none'")
     path.write_text(page, encoding="utf-8")
 
 
-def _table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    body = "\n".join(
-        "<tr>" + "".join(f"<td>{safe(cell)}</td>" for cell in row) + "</tr>" for row in rows
+def live_page() -> str:
+    parts = _EMPTY | {"title": "A live page needs scripts; that of `report --html` does not."}
+    return _page(parts, None, may_connect="'self'")
+
+
+def live_state(outcome: Report | NothingUsableError, *, buttons: bool) -> dict[str, Any]:
+    if isinstance(outcome, Report):
+        parts = tables.parts(outcome, MOST_EVENTS, buttons=buttons)
+        return {"parts": parts, "series": series_of(outcome), "running": buttons}
+    notes = f"<li>So far, {tables.safe(str(outcome))}.</li>" if outcome.args else ""
+    parts = _EMPTY | {"title": "Waiting for an agent's log lines...", "notes": notes}
+    return {"parts": parts, "series": None, "running": buttons}
+
+
+def _page(parts: dict[str, str], state: object, may_connect: str) -> str:
+    def own(name: str) -> str:
+        return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+    scripts = [_plotly(), own("chart.js"), own("page.js")]
+    digests = (base64.b64encode(hashlib.sha256(each.encode()).digest()) for each in scripts)
+    return Template(own("page.html")).substitute(
+        parts,
+        may_run=" ".join(f"'sha256-{digest.decode()}'" for digest in digests),
+        may_connect=may_connect,
+        style=own("page.css"),
+        state=msgspec.json.encode(state).decode().replace("<", "\\u003c"),
+        scripts="\n".join(f"<script>{script}</script>" for script in scripts),
     )
-    head = "".join(f"<th>{heading}</th>" for heading in headings)
-    return f"<table><thead><tr>{head}</tr></thead>\n{body}</table>" if body else "<p>None.</p>"
+
+
+def _plotly() -> str:
+    """Only this file of the package is needed, and importing it would take long."""
+    found = find_spec("plotly")
+    if not (found and found.origin):
+        raise ReportError("the page needs the plotly package: install maxgossip again")
+    script = (Path(found.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+    # A browser would read these differently within a page.
+    return re.sub(r"(?i)<(?=/script|!--)", r"\\x3c", script).replace("\0", r"\x00")

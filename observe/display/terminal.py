@@ -37,13 +37,13 @@ def render(report: Report, events: int, agents: int) -> RenderableType:
         facts.add_row(heading, plain(fact, verdict if heading == "Agents" else ""))
     parts: list[RenderableType] = [plain(words.title(report), "bold"), "", facts, ""]
 
-    rows, caption = words.latest_rows(report, events)
-    if rows:
+    bursts, caption = words.latest_bursts(report, events)
+    if rows := [words.row(report, burst) for burst in bursts]:
         parts += [_table(words.EVENT_HEADINGS, rows), ""]
     notes = [caption] if caption else []
     if wrong := report.disagreeing:
         cells = (
-            (life.name, words.number(report, life.estimate), time_of_day(life.last_seen))
+            (life.label, words.number(report, life.estimate), time_of_day(life.last_seen))
             for life in wrong[:agents]
         )
         parts += [_table(("Disagrees now", "Estimate", "Last line"), cells), ""]

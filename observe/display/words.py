@@ -1,6 +1,7 @@
 """The report in words, shared by the terminal and the page. Callers escape them."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from maxgossip.observe.analysis.events import Event, Wait
 from maxgossip.observe.analysis.lives import Life
 from maxgossip.observe.analysis.report import Report
 from maxgossip.observe.clock import NEVER, SECOND, iso, time_of_day
+from maxgossip.observe.reading.log import NOTHING
 from maxgossip.protocol.values import Value
 
 # Three or more arrivals, or departures, this close together share a row.
@@ -17,13 +19,20 @@ EVENT_HEADINGS = ("Time (UTC)", "Event", "Agent", "Value", "Reconverged in")
 
 _EVIDENCE = {
     "injected": "killed",
-    "docker_events": "Docker event",
+    "docker_events": "killed",
     "exited": "container exited",
     "restarted": "restarted",
     "verdict": "verdict",
     "member_left": "unregistered",
     "value_dropped": "value dropped",
     "no_status": "no status line",
+    "closed": "connection closed",
+    "unreachable": "unreachable",
+}
+_KINDS = {
+    "arrival": "arrival",
+    "announced": "announced departure",
+    "disconnected": "cut off",
 }
 _CAUSES = {
     "departure": "after another agent's announced departure",
@@ -43,12 +52,12 @@ class Row(NamedTuple):
 
 
 def title(report: Report) -> str:
-    log = report.log
+    start, seconds = report.start, (report.log.end - report.start) / SECOND
     parts = [
         report.cluster and f"cluster {report.cluster}",
         report.algorithm,
         report.interval and f"interval {report.interval:g} s",
-        f"{(log.end - log.start) / SECOND:,.1f} s from {iso(log.start)[:19].replace('T', ' ')} UTC",
+        f"{seconds:,.1f} s from {iso(start)[:19].replace('T', ' ')} UTC",
     ]
     return ", ".join(part for part in parts if part)
 
@@ -63,10 +72,13 @@ def facts(report: Report) -> dict[str, str]:
     else:
         truth = number(report, report.truth)
         agents = f"{count:,} present, " + (f"{wrong:,} wrong" if wrong else "all agree")
+    states = Counter(map(away_state, report.away)) + Counter(silent=len(report.silent))
+    agents += "".join(f"; {n:,} {state}" for state, n in states.items())
+    nobody = "none" if not count or report.truth == NOTHING else "unknown"
     resets = [f"{n:,} {_CAUSES[cause]}" for cause, n in report.spurious_resets().items() if n]
     return {
         f"True {report.extreme}": truth,
-        "Holder": _holder(report.holder) if report.holder else "none" if not count else "unknown",
+        "Holder": _holder(report.holder) if report.holder else nobody,
         "Agents": agents,
         "Spurious resets": "; ".join(resets) or "none",
     }
@@ -74,12 +86,16 @@ def facts(report: Report) -> dict[str, str]:
 
 def _holder(life: Life) -> str:
     host = life.identity.host
-    where = f"container {host}, {life.container}" if life.container else f"host {host}"
-    return f"{life.name} ({where})" if host else life.name
+    where = "container" if life.container else "host"
+    return f"{life.label} ({where} {host})" if host else life.label
+
+
+def away_state(life: Life) -> str:
+    return " and ".join(_KINDS.get(cause, cause) for cause in life.away)
 
 
 def number(report: Report, value: Value | None) -> str:
-    return "?" if value is None else str(report.shown(value))
+    return "?" if value is None else "none" if value == NOTHING else str(report.shown(value))
 
 
 def footnotes(report: Report) -> list[str]:
@@ -87,7 +103,7 @@ def footnotes(report: Report) -> list[str]:
     if any(event.earliest != event.latest for event in report.events):
         notes.append(
             "Logs do not show the moment of a kill, so a range gives the bounds that they allow. "
-            "Add the output of `docker events` for exact times."
+            "For exact times use --compose, or add the output of `docker events`."
         )
     if report.algorithm == "counter" and report.disagreeing:
         dead = {event.value for event in report.events if event.kind == "silent"}
@@ -97,12 +113,12 @@ def footnotes(report: Report) -> list[str]:
     return [*notes, f"Used {log.used:,} lines{skipped}."]
 
 
-def latest_rows(report: Report, limit: int) -> tuple[list[Row], str]:
-    """The last `limit` rows of events, and a caption that owns up to the rest."""
+def latest_bursts(report: Report, limit: int) -> tuple[list[list[Event]], str]:
+    """The events of the last `limit` rows, and a caption that owns up to the rest."""
     bursts = list(_bursts(report.events))
     hidden = sum(map(len, bursts[:-limit]))
-    caption = f"{hidden:,} earlier events are in --json." if hidden else ""
-    return [row(report, burst) for burst in bursts[-limit:]], caption
+    caption = f"{hidden:,} earlier events are in `report --json`." if hidden else ""
+    return bursts[-limit:], caption
 
 
 def _bursts(events: list[Event]) -> Iterator[list[Event]]:
@@ -136,11 +152,14 @@ def row(report: Report, burst: list[Event]) -> Row:
     value = number(report, event.value)
     if event.kind == "value_changed":
         what, value = "new value", f"{number(report, event.previous)} to {value}"
-    elif event.kind == "silent":
-        what = f"silent departure ({_EVIDENCE[event.evidence or 'no_status']})"
+    elif event.kind != "silent":
+        what = _KINDS.get(event.kind, event.kind)
+    elif event.life.silent:
+        what = "fell silent (frozen)" if event.sign else "fell silent"
     else:
-        what = "arrival" if event.kind == "arrival" else "announced departure"
-    return Row(time, what, event.life.name + " (holder)" * event.holder, value, wait)
+        sign = _EVIDENCE.get(event.sign) or _EVIDENCE[event.evidence or "no_status"]
+        what = f"silent departure ({sign})"
+    return Row(time, what, event.life.label + " (holder)" * event.holder, value, wait)
 
 
 def _wait(wait: Wait | None) -> str:

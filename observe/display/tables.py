@@ -1,0 +1,113 @@
+"""The page's text and tables, as HTML. Everything from the logs passes through `safe`."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from html import escape
+from typing import Any
+
+from maxgossip.observe.analysis.events import Event
+from maxgossip.observe.analysis.lives import Life
+from maxgossip.observe.analysis.report import Report
+from maxgossip.observe.display import words
+from maxgossip.observe.display.excerpt import extent
+from maxgossip.protocol.text import printable
+
+MOST_AGENTS = 1000
+
+
+def safe(text: str) -> str:
+    return escape(text if text.isprintable() else printable(text))
+
+
+def parts(report: Report, most_events: int, *, buttons: bool) -> dict[str, str]:
+    """What goes inside each of the page's elements, by id."""
+    bursts, caption = words.latest_bursts(report, most_events)
+    notes = [caption] if caption else []
+    # Rows keep their place while estimates move, so that a button stays under the pointer.
+    lives = [*report.present, *report.away, *report.silent]
+    lives.sort(key=lambda life: (life.value is not None, life.value or 0, life.name), reverse=True)
+    wrong = set(report.disagreeing)
+    if len(lives) > MOST_AGENTS:
+        notes.append(f"{len(lives) - MOST_AGENTS:,} more agents are in `report --json`.")
+        lives = sorted(lives, key=lambda life: life not in wrong)[:MOST_AGENTS]
+    extra = {"watch": "Rank", "timeout": None}.get(report.algorithm or "", "κ")
+    headings = ["Agent", "Value", "Estimate", *filter(None, [extra]), "State", *[""] * buttons]
+    mood = "right" if report.converged else "wrong"
+    return {
+        "title": safe(words.title(report)),
+        "facts": "".join(
+            f'<div><dt>{heading}</dt><dd class="{mood * (heading == "Agents")}">{safe(fact)}</dd></div>'
+            for heading, fact in words.facts(report).items()
+        ),
+        "notes": "".join(f"<li>{safe(note)}</li>" for note in notes + words.footnotes(report)),
+        "agents": _table(
+            headings, (_agent(report, life, life in wrong, extra, buttons) for life in lives)
+        ),
+        "events": _table(words.EVENT_HEADINGS, (_event(report, b) for b in reversed(bursts))),
+    }
+
+
+def _table(headings: Iterable[str], rows: Iterable[str]) -> str:
+    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    return f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
+
+
+def _cells(texts: Iterable[str]) -> str:
+    return "".join(f"<td>{safe(text)}</td>" for text in texts)
+
+
+def _event(report: Report, burst: list[Event]) -> str:
+    since, until = extent(report, burst)
+    return (
+        f'<tr data-key="{safe(burst[0].key)}" data-since="{since}" data-until="{until}" '
+        f'tabindex="0">{_cells(words.row(report, burst))}</tr>'
+    )
+
+
+def _agent(report: Report, life: Life, wrong: bool, extra: str | None, buttons: bool) -> str:
+    if life.departure:
+        style, state = "away", words.away_state(life) or "silent"
+    elif report.truth is None or life.estimate is None:
+        style, state = "", "unknown"
+    else:
+        style = state = "wrong" if wrong else "right"
+    holds = life is report.holder
+    texts = [life.label, words.number(report, life.value), words.number(report, life.estimate)]
+    if extra:
+        texts.append(_rank(life) if extra == "Rank" else f"{_belief(life).get('kappa', '–')}"[:20])
+    return (
+        f'<tr data-key="{safe(life.name)}" class="{"holder" * holds}">{_cells(texts)}'
+        f'<td class="{style}">{state}{", holder" * holds}</td>{_buttons(life) * buttons}</tr>'
+    )
+
+
+def _buttons(life: Life) -> str:
+    actions = {"stop": "Stop", "kill": "Kill"}
+    actions |= {"unpause": "Resume"} if "paused" in life.away else {"pause": "Pause"}
+    actions |= (
+        {"connect": "Reconnect"} if "disconnected" in life.away else {"disconnect": "Cut off"}
+    )
+    made = (
+        f'<button data-action="{action}" aria-label="{label} {safe(life.label)}">{label}</button>'
+        for action, label in actions.items()
+    )
+    return f'<td class="buttons">{"".join(made)}</td>'
+
+
+def _belief(life: Life) -> dict[str, Any]:
+    """The fields of its last line that says what it believes."""
+    for line in reversed(life.lines):
+        if line.text and line.event in ("estimate", "status"):
+            with suppress(ValueError, RecursionError):
+                return dict(json.loads(line.text))
+    return {}
+
+
+def _rank(life: Life) -> str:
+    """Its place by its own account. An agent knows only the best few."""
+    belief = _belief(life)
+    with suppress(KeyError, TypeError, ValueError):
+        ranking = [belief["holder"], *(each["name"] for each in belief["runners_up"])]
+        return str(ranking.index(life.name) + 1)
+    return "–"

@@ -1,0 +1,1 @@
+"""The live page: its server, and what its buttons do."""
