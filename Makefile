@@ -8,9 +8,12 @@ INSTALL = $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versio
 # Tests and benchmarks start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint mutate campaign fuzz soak capacity bench constraints
+.PHONY: view demo quick test lint mutate campaign fuzz soak capacity bench constraints
 
-demo: $(VENV)/.has-plot
+view: $(VENV)/.has-plain
+	$(BIN)/maxgossip view --compose $(ARGS)
+
+demo: $(VENV)/.has-plain
 	$(BIN)/maxgossip demo $(ARGS)
 
 quick: $(VENV)/.has-dev
@@ -53,7 +56,7 @@ constraints:
 	mv out/constraints.txt constraints.txt
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) --constraint constraints.txt --editable '.[$*]'
+	$(INSTALL) --constraint constraints.txt --editable '.$(filter-out [plain],[$*])'
 	touch $@
 
 $(BIN)/pip:

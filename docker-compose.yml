@@ -20,6 +20,7 @@ x-service: &service
 
 x-environment: &environment
   MAXGOSSIP_LOG_LEVEL: ${MAXGOSSIP_LOG_LEVEL:-info}
+  MAXGOSSIP_LOG_FORMAT: ${MAXGOSSIP_LOG_FORMAT:-json}
   # deploy/compose.key.yml mounts the key. If it is forgotten, fail rather than run with none.
   MAXGOSSIP_KEY_FILE: ${MAXGOSSIP_KEY_FILE:-}
 
@@ -45,7 +46,10 @@ services:
       MAXGOSSIP_THRESHOLD: ${MAXGOSSIP_THRESHOLD:-}
       MAXGOSSIP_SMOOTHING: ${MAXGOSSIP_SMOOTHING:-}
       MAXGOSSIP_FAILURE_TIMEOUT: ${MAXGOSSIP_FAILURE_TIMEOUT:-}
-      MAXGOSSIP_VALUE: ${MAXGOSSIP_VALUE:-random}
+      MAXGOSSIP_PAUSE_TIMEOUT: ${MAXGOSSIP_PAUSE_TIMEOUT:-}
+      MAXGOSSIP_VALUE: ${MAXGOSSIP_VALUE:-}
+      # Ten status lines fill half a screen, and would push what happens out of view.
+      MAXGOSSIP_STATUS_INTERVAL: ${MAXGOSSIP_STATUS_INTERVAL:-300}
     depends_on: [coordinator]
     deploy:
       replicas: 10

@@ -1,12 +1,13 @@
 """`maxgossip demo`"""
 
-from contextlib import nullcontext
+from collections.abc import Coroutine
 from pathlib import Path
 from random import Random
 
 import click
 
-from maxgossip.cli.options import bad_option, number, option
+from maxgossip.cli.logs import log_file_at, page_option, page_socket, plain_errors
+from maxgossip.cli.options import number, option
 
 
 @click.command("demo")
@@ -37,6 +38,12 @@ from maxgossip.cli.options import bad_option, number, option
     example="demo.log",
     help="Save every process's log, for `maxgossip report`.",
 )
+@option(
+    "--web",
+    is_flag=True,
+    help="Show the cluster in a browser, with buttons, in place of the story.",
+)
+@page_option
 def command(
     agents: int,
     algorithm: str,
@@ -45,6 +52,8 @@ def command(
     duration: float | None,
     seed: int | None,
     log_file: Path | None,
+    web: bool,
+    http: str,
 ) -> None:
     """Watch a cluster of real agents recover, with no Docker.
 
@@ -54,23 +63,28 @@ def command(
     \b
     Examples:
       maxgossip demo
+      maxgossip demo --web
       maxgossip demo --algorithm watch --agents 25 --churn --log-file demo.log
     """
-    from maxgossip.lab.demo.screen import show
-    from maxgossip.lab.demo.story import Demo
     from maxgossip.lab.local.process import ClusterError
     from maxgossip.lab.local.signals import run_until_signal
 
-    try:
-        opened = log_file.open("w", encoding="utf-8") if log_file else nullcontext()
-    except OSError as error:
-        raise bad_option("--log-file", f"cannot write {log_file}: {error.strerror}") from None
     if seed is None:
         seed = Random().randrange(10**6)
-    with opened as log:
-        demo = Demo(algorithm, agents, interval, seed, log)
+    with log_file_at(log_file) as log, plain_errors():
+        run: Coroutine[None, None, str | None]
+        if web:
+            from maxgossip.lab.demo.web import WebDemo
+
+            web_demo = WebDemo(algorithm, agents, interval, seed, log)
+            run = web_demo.run(page_socket(http), churn, duration)
+        else:
+            from maxgossip.lab.demo.screen import show
+            from maxgossip.lab.demo.story import Demo
+
+            run = show(Demo(algorithm, agents, interval, seed, log), churn, duration)
         try:
-            failure = run_until_signal(show(demo, churn, duration))
+            failure = run_until_signal(run)
         except ClusterError as error:
             failure = str(error)
     if failure:

@@ -18,6 +18,8 @@ COMMANDS = (
     "status",
     "set",
     "report",
+    "view",
+    "churn",
     "simulate",
     "reproduce",
     "campaign",
@@ -80,6 +82,9 @@ def main() -> None:
         sys.exit(1)
     except OSError as error:
         _fail(str(error), 1)
+    except MemoryError:
+        pass  # the exception holds what filled the memory, so it must go before anything is said
+    _fail("out of memory: give it less input, or more memory (see `ulimit -v`)", 1)
 
 
 def _fail(message: str, code: int) -> None:

@@ -1,22 +1,32 @@
 """`maxgossip report`: what a cluster did, from its logs."""
 
+import os
 import sys
 from pathlib import Path
 
 import click
 
+from maxgossip.cli.logs import log_options, log_sources, plain_errors
 from maxgossip.cli.options import Parsed, bad_option, option
 from maxgossip.observe.analysis.report import Report, report_on
+from maxgossip.observe.analysis.span import Moment, Span, parse_moment
 from maxgossip.observe.display.as_json import json_lines
 from maxgossip.observe.display.page import check_page_path, save_page
 from maxgossip.observe.display.plot import save_plot
 from maxgossip.observe.display.plotting import check_plot_path
-from maxgossip.observe.errors import ReportError
-from maxgossip.observe.reading.sources import STDIN
+
+_MOMENT = Parsed("time", parse_moment)
 
 
-@click.command()
-@click.argument("files", nargs=-1, metavar="[FILE]...")
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if "MAXGOSSIP_ESTIMATE" in os.environ:  # in a hook, this is a name and not our option
+            os.environ.pop("MAXGOSSIP_HOLDER", None)
+        return super().parse_args(ctx, args)
+
+
+@click.command(cls=_Command)
+@log_options
 @option("--json", "use_json", is_flag=True, help="Print JSON in place of the tables.")
 @option("--holder", is_flag=True, help="Print only the present holder's container id.")
 @option(
@@ -32,39 +42,49 @@ from maxgossip.observe.reading.sources import STDIN
     help="Also write one self-contained page.",
 )
 @option("--follow", is_flag=True, help="Keep reading, and show the run live.")
-@option("--cluster", metavar="NAME", example="default", help="Which, if the logs hold several.")
+@option(
+    "--since",
+    type=_MOMENT,
+    example="5m",
+    help="Leave out what happened before: 07:04:15 (UTC), a date, or 5m before the logs' end.",
+)
+@option("--until", type=_MOMENT, example="07:04:15", help="Report as if the logs ended then.")
 def command(
     files: tuple[str, ...],
+    compose: bool,
+    cluster: str | None,
     use_json: bool,
     holder: bool,
     plot: Path | None,
     html: Path | None,
     follow: bool,
-    cluster: str | None,
+    since: Moment | None,
+    until: Moment | None,
 ) -> None:
     """Say what a cluster did, from its logs.
 
-    Reads the FILEs, or standard input. Logs do not show the moment of a kill, so its time is a
-    range unless the output of `docker events` is among them.
+    Reads the FILEs, standard input or Docker. Logs do not show the moment of a kill, so its time
+    is a range without --compose or the output of `docker events`.
 
     \b
     Examples:
-      docker compose logs | maxgossip report --plot run.png
+      maxgossip report --compose --html run.html
       docker compose logs -f | maxgossip report --follow
-      docker kill $(docker compose logs | maxgossip report --holder)
+      docker kill $(maxgossip report --compose --holder)
     """
     if holder and (use_json or follow):
         raise bad_option("--holder", "it cannot be combined with --json or --follow")
-    if not files and sys.stdin.isatty():
-        raise click.UsageError("Name a log file, or pipe logs in.", click.get_current_context())
-    paths = list(dict.fromkeys(files)) or [STDIN]
-    try:
+    if until and follow:
+        raise bad_option("--until", "it cannot be combined with --follow")
+    span = Span(since, until)
+    with plain_errors():
+        sources, _ = log_sources(files, compose)
         if follow:
             from maxgossip.observe.display.follow import follow as follow_logs
 
-            report = follow_logs(paths, cluster, use_json=use_json)
+            report = follow_logs(sources, cluster, span, use_json=use_json, keep_text=bool(html))
         else:
-            report = report_on(paths, cluster)
+            report = report_on(sources, cluster, span, keep_text=bool(html))
         # Files first: a reader such as `head` may close standard output early.
         if plot:
             save_plot(report, plot)
@@ -72,8 +92,6 @@ def command(
             save_page(report, html)
         if not follow:
             _print(report, use_json, holder)
-    except ReportError as error:
-        raise click.ClickException(str(error)) from None
 
 
 def _print(report: Report, use_json: bool, holder: bool) -> None:
