@@ -78,8 +78,8 @@ class _Run:
 
     def _follow(self) -> None:
         try:
-            for self._latest in reports([Source(self._source.name, self._saved)], Log(), None):
-                pass
+            for outcome in reports([Source(self._source.name, self._saved)], Log(), None):
+                self._latest = outcome
         except Exception as error:
             self._latest, self._failed = error, True
 

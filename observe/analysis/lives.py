@@ -70,7 +70,7 @@ class Life:
         """Which of `paused` and `disconnected` it is where the logs end."""
         if not self.absence or self.absence.until < NEVER:
             return []
-        kinds = [turn.kind for turn in self.absence.turns]
+        kinds: list[str] = [turn.kind for turn in self.absence.turns]
         return [cause for undo, cause in UNDOES.items() if kinds.count(cause) > kinds.count(undo)]
 
     @property

@@ -73,9 +73,9 @@ def drop_after(log: Log, span: Span) -> None:
     if not span.until:
         return
     until = span.until.within(log)
-    for table in (log.lines, log.by_name, log.by_host, log.turns):
+    for table in log.tables:
         for key, entries in list(table.items()):
-            entries[:] = [entry for entry in entries if entry.time <= until]  # type: ignore[misc]
+            entries[:] = [entry for entry in entries if entry.time <= until]
             if not entries:
                 del table[key]
     log.remarks = [remark for remark in log.remarks if remark.time <= until]

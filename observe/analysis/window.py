@@ -10,9 +10,7 @@ WINDOW_LINES = 50_000
 
 def shrink(log: Log, report: Report | None) -> None:
     """Forget the older lines, but for one `status` line that sums up each agent still there."""
-    times = [line.time for lines in log.lines.values() for line in lines]
-    for table in (log.by_name, log.by_host, log.turns):
-        times += (entry.time for entries in table.values() for entry in entries)
+    times = [entry.time for table in log.tables for entries in table.values() for entry in entries]
     times += (remark.time for remark in log.remarks)
     cut = sorted(times)[-min(len(times), WINDOW_LINES // 2)]
 

@@ -35,7 +35,7 @@ def excerpt(report: Report, since: int, until: int) -> str:
         for line in life.lines_within(since, until)
         if line.text and line.event != "status"
     }
-    found = list(lines.values())
+    found: list[tuple[int, str, str, str | None]] = list(lines.values())
     if remarks := {each for each in report.log.remarks if since <= each.time <= until}:
         labels = {key: life.label for life in lives for key in (life.identity.host, life.name)}
         found += [

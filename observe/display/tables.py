@@ -37,7 +37,8 @@ def parts(report: Report, most_events: int, *, buttons: bool) -> dict[str, str]:
     return {
         "title": safe(words.title(report)),
         "facts": "".join(
-            f'<div><dt>{heading}</dt><dd class="{mood * (heading == "Agents")}">{safe(fact)}</dd></div>'
+            f"<div><dt>{heading}</dt>"
+            f'<dd class="{mood * (heading == "Agents")}">{safe(fact)}</dd></div>'
             for heading, fact in words.facts(report).items()
         ),
         "notes": "".join(f"<li>{safe(note)}</li>" for note in notes + words.footnotes(report)),

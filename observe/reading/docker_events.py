@@ -52,6 +52,5 @@ def record(event: DockerEvent, log: Log) -> None:
     else:
         log.by_host[host].append(Sighting(time, "docker_events"))
     if attributes.get("forgotten") is True:
-        note = "Docker no longer knows when an agent was paused or cut off; it was before the time shown."
-        log.notes[note] = None
+        log.notes["Docker has forgotten when an agent was paused or cut off."] = None
     log.remark(Remark(time, "docker", host, action))

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
@@ -108,9 +108,14 @@ class Log:
     first_skipped: dict[str, str] = field(default_factory=dict)  # cause: where
     notes: dict[str, None] = field(default_factory=dict)  # an ordered set
 
+    @property
+    def tables(self) -> tuple[dict[str, list[Any]], ...]:
+        """Every entry of each has a `time`."""
+        return self.lines, self.by_name, self.by_host, self.turns
+
     def size(self) -> int:
-        tables = (self.lines, self.by_name, self.by_host, self.turns)
-        return len(self.remarks) + sum(len(each) for table in tables for each in table.values())
+        listed = sum(len(entries) for table in self.tables for entries in table.values())
+        return listed + len(self.remarks)
 
     def remark(self, remark: Remark) -> None:
         if self.keeps_text:

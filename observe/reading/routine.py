@@ -67,7 +67,7 @@ def take_routine(texts: Iterable[str], log: Log) -> Iterator[str]:
             time = round(it.timestamp.timestamp() * SECOND)
             if lines is None or not 0 <= time <= LAST:
                 raise ValueError(text)
-            if type(it) is _Estimate:
+            if isinstance(it, _Estimate):
                 reason = intern(it.reason)
                 line = Line(time, "estimate", it.estimate, it.previous, None, reason, it.age)
             else:

@@ -105,5 +105,5 @@ class Containers:
             config["Env"] = [*others, f"{_VALUE}{value}"]
             config["Labels"][_CHOSEN] = str(value)
         name = re.sub(r"\d*$", str(number), found["Name"].lstrip("/"), count=1)
-        made = self._api.create_container_from_config(config, name)["Id"]
+        made = self._api.create_container_from_config(config, name)["Id"]  # type: ignore[no-untyped-call]
         return next(each for each in self._agents() if each.id == made)
