@@ -8,10 +8,14 @@ INSTALL = $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versio
 # Tests and benchmarks start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: view demo quick test lint mutate campaign fuzz soak capacity bench constraints
+.PHONY: view holder demo quick test lint mutate campaign fuzz soak capacity bench constraints
 
 view: $(VENV)/.has-plain
 	$(BIN)/maxgossip view --compose $(ARGS)
+
+# For `docker kill $(make -s holder)`.
+holder: $(VENV)/.has-plain
+	$(BIN)/maxgossip report --compose --holder $(ARGS)
 
 demo: $(VENV)/.has-plain
 	$(BIN)/maxgossip demo $(ARGS)

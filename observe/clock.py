@@ -6,7 +6,8 @@ SECOND = 1_000_000
 NEVER = 1 << 62
 LAST = 200_000_000_000 * SECOND  # well before the year 9999, where datetime ends
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+MICROSECOND = timedelta(microseconds=1)
 
 
 def parse_time(text: str, *, need_zone: bool = False) -> int:
@@ -16,10 +17,10 @@ def parse_time(text: str, *, need_zone: bool = False) -> int:
         if need_zone:
             raise ValueError(text)
         moment = moment.replace(tzinfo=UTC)
-    seconds = moment.timestamp()
-    if not 0 <= seconds * SECOND <= LAST:
+    time = (moment - EPOCH) // MICROSECOND
+    if not 0 <= time <= LAST:
         raise ValueError(text)
-    return round(seconds * SECOND)
+    return time
 
 
 def from_nanoseconds(nanoseconds: int) -> int:
@@ -29,7 +30,7 @@ def from_nanoseconds(nanoseconds: int) -> int:
 
 
 def iso(time: int) -> str:
-    moment = _EPOCH + timedelta(microseconds=time)
+    moment = EPOCH + timedelta(microseconds=time)
     return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 

@@ -4,13 +4,13 @@ Only what comes after an agent's last line counts against it. So a pause, a part
 verdict stops looking like a death as soon as the agent logs again.
 """
 
-import heapq
 import math
-from collections import Counter
 from itertools import groupby, pairwise
+from operator import itemgetter
 
 from maxgossip.observe.analysis.ages import last_known_run
 from maxgossip.observe.analysis.lives import Departure, Life
+from maxgossip.observe.analysis.roster import Roster
 from maxgossip.observe.clock import NEVER, SECOND
 from maxgossip.observe.reading.log import NOTHING, Log, Sighting
 from maxgossip.protocol.values import Value
@@ -23,6 +23,8 @@ DELAY_SLACK = SECOND // 20
 STATUS_GRACE = 4 * SECOND
 # How long a doubtful agreement on a lower value must stand.
 DURABLE_INTERVALS = 10
+
+_time = itemgetter(0)
 
 
 def find_exact_deaths(lives: list[Life], log: Log) -> None:
@@ -47,15 +49,16 @@ def infer_deaths(lives: list[Life], log: Log) -> None:
             life.departure = _reported(life, log, reborn.get(life, NEVER), last_status)
     # Best first: whether a value is missed depends on whether a better one was still there.
     ranked = sorted(lives, key=_lowest_value, reverse=True)
+    roster, rank = Roster(lives), {life: place for place, life in enumerate(ranked)}
     for life in ranked:
         value, horizon = life.value, min(life.gone_by, log.end)
         known = life.departure and life.departure.evidence in ("injected", "docker_events")
         if value is None or value == NOTHING or known or horizon <= life.last_seen:
             continue
-        if _outranked(life, ranked, horizon):
+        if _outranked(life, roster, rank, horizon):
             continue
         since = life.last_seen
-        others = [o for o in lives if o is not life and o.born <= horizon and o.gone_by > since]
+        others = [other for other in roster.within(since, horizon) if other is not life]
         dropped = _dropped_at(life, value, others, horizon)
         if dropped is not None and not (life.departure and life.departure.earliest > since):
             life.departure = Departure(since, dropped, "value_dropped")
@@ -119,31 +122,27 @@ def _lowest_value(life: Life) -> float:
     return min((value for _, value in life.values), default=-math.inf)
 
 
-def _outranked(life: Life, ranked: list[Life], horizon: int) -> bool:
+def _outranked(life: Life, roster: Roster, rank: dict[Life, int], horizon: int) -> bool:
     """Whether an agent at least as good was there all along, so nobody could miss this one."""
     floor = life.values[-1][1]
-    for other in ranked:
-        if other is life:
-            return False
-        if other.born <= life.last_seen and other.there_until >= horizon:
-            return _lowest_value(other) >= floor
-    return False
+    return any(
+        rank[other] < rank[life] and other.there_until >= horizon and _lowest_value(other) >= floor
+        for other in roster.within(life.last_seen, life.last_seen)
+    )
 
 
 def _dropped_at(life: Life, value: Value, others: list[Life], horizon: int) -> int | None:
     """When the others, having fallen below `value`, agreed on a lower one for good."""
     since = life.last_seen
     estimates = [other.estimate_at(since - 1) for other in others]
-    exits = sorted((other.gone_by, tag, 0, "gone") for tag, other in enumerate(others))
-    changes = heapq.merge(
-        *(other.changes(tag, since, horizon) for tag, other in enumerate(others)),
-        (step for step in exits if step[0] <= horizon),
-        key=lambda step: step[0],
-    )
+    exits = [(o.gone_by, tag, 0, "gone") for tag, o in enumerate(others) if o.gone_by <= horizon]
+    changes = [step for tag, o in enumerate(others) for step in o.changes(tag, since, horizon)]
+    changes += exits
+    changes.sort(key=_time)
     witnesses = _Witnesses(value)
     found: int | None = None
     agreed = cried_wolf = False
-    for time, steps in groupby(changes, lambda step: step[0]):
+    for time, steps in groupby(changes, _time):
         back = False
         for _, tag, estimate, reason in steps:
             if reason == "gone":
@@ -176,7 +175,7 @@ class _Witnesses:
     def __init__(self, value: Value) -> None:
         self._value = value
         self._estimates: dict[int, Value] = {}
-        self._counts: Counter[Value] = Counter()
+        self._counts: dict[Value, int] = {}
         self._below = 0
         self._timed_out = False
 
@@ -193,7 +192,7 @@ class _Witnesses:
             self._timed_out = False
         self.forget(tag)
         self._estimates[tag] = new
-        self._counts[new] += 1
+        self._counts[new] = self._counts.get(new, 0) + 1
         self._below += new < self._value
         self._timed_out |= fell and old == self._value and reason == "timeout"
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, islice, repeat
-from operator import attrgetter
+from operator import attrgetter, lt
 from typing import NamedTuple
 
 from maxgossip.observe.clock import NEVER, SECOND
@@ -140,15 +140,22 @@ def _lives(name: str, log: Log) -> list[Life]:
     lives: list[Life] = []
     life: Life | None = None
     for line in _in_order(log.lines[name]):
-        if line.event == "estimate" and life and life.estimates and not life.departure:
-            # What `_apply` would do, without its calls: a long log is mostly this.
-            life.lines.append(line)
-            life.last_seen = line.time
-            if line.new != life.estimates[-1] and line.new is not None:
-                life.times.append(line.time)
-                life.estimates.append(line.new)
-                life.reasons.append(line.detail)  # type: ignore[arg-type]  # here, a reason
-            continue
+        if life and life.estimates and not life.departure:
+            # What `_apply` would do, without its calls: a long log is mostly these two.
+            time, new = line.time, line.new
+            if line.event == "estimate":
+                life.lines.append(line)
+                life.last_seen = time
+                if new != life.estimates[-1] and new is not None:
+                    life.times.append(time)
+                    life.estimates.append(new)
+                    life.reasons.append(line.detail)  # type: ignore[arg-type]  # here, a reason
+                continue
+            unchanged = line.detail is life.identity and new == life.estimates[-1]
+            if unchanged and line.value == life.value:
+                life.lines.append(line)
+                life.last_seen = life.last_status = time
+                continue
         started = line.event == "started"
         # A `status` long after a departure is a restart whose first line is missing.
         returned = line.event == "status" and life and line.time > life.gone_by + STATUS_PERIOD
@@ -185,9 +192,6 @@ def _apply(life: Life, line: Line) -> None:
         _set_estimate(life, time, line.new, str(line.detail))
     elif isinstance(line.detail, Identity):
         life.identity, life.last_status = line.detail, time
-        if life.values and life.estimates and line.value == life.values[-1][1]:
-            _set_estimate(life, time, line.new, "")
-            return
         _set_value(life, time, line.value)
         estimate = line.value if event == "started" else line.new
         _set_estimate(life, time if life.estimates else life.born, estimate, "")
@@ -214,9 +218,10 @@ def _set_estimate(life: Life, time: int, estimate: Value | None, reason: str) ->
 
 def _in_order(lines: list[Line]) -> list[Line]:
     """By time, and without the repeats that overlapping files bring."""
-    lines.sort(key=_time)
-    if len(set(map(_time, lines))) == len(lines):
+    times = list(map(_time, lines))
+    if all(map(lt, times, islice(times, 1, None))):
         return lines
+    lines.sort(key=_time)
     ordered: list[Line] = []
     estimate = None
     for _, same_time in groupby(lines, _time):

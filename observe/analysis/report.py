@@ -4,11 +4,13 @@ import gc
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from maxgossip.observe.analysis.absences import split_at_absences
 from maxgossip.observe.analysis.deaths import find_exact_deaths, infer_deaths
 from maxgossip.observe.analysis.events import Event, list_events
 from maxgossip.observe.analysis.lives import Life, lives_of
+from maxgossip.observe.analysis.share import percent_right
 from maxgossip.observe.analysis.silence import find_silent
 from maxgossip.observe.analysis.span import WHOLE, Span, drop_after
 from maxgossip.observe.analysis.timeline import CAUSES, Timeline, trace
@@ -59,6 +61,10 @@ class Report:
     @property
     def converged(self) -> bool:
         return self.truth is not None and not self.disagreeing
+
+    @cached_property
+    def percent_right(self) -> tuple[list[int], list[float]]:
+        return percent_right(self.lives, self.timeline.truths)
 
     @property
     def extreme(self) -> str:

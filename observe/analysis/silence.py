@@ -10,6 +10,7 @@ from maxgossip.observe.analysis.ages import last_known_run
 from maxgossip.observe.analysis.lives import Departure, Life
 from maxgossip.observe.clock import NEVER
 from maxgossip.observe.reading.log import Log
+from maxgossip.protocol.values import Value
 
 # An agent starts an exchange in each interval, so by then a running one would have moved too.
 GRACE_INTERVALS = 5
@@ -31,14 +32,24 @@ def find_silent(lives: list[Life], log: Log) -> None:
     witnesses = [life for life in moved if life.times[-1] > since and life.born <= since]
     if len(witnesses) < max(FEWEST_WITNESSES, len(behind) / MOST_SILENT_A_WITNESS):
         return
-    waited = log.end - min(life.times[-1] for life in witnesses)
+    stale = {life.estimate for life in behind}
+    waited = log.end - min(_moved_on_at(life, stale, since) for life in witnesses)
     given_up = {value for life in witnesses for value in _given_up(life, since)}
     if all(e.estimate in given_up or waited >= GRACE_INTERVALS * e.interval for e in behind):
         for life in behind:
-            others = [o for o in lives if o is not life and o.gone_by > life.last_seen]
-            holds = life.value == life.estimate
-            ran_at = last_known_run(life, others, log) if holds else life.last_seen
+            ran_at = life.last_seen
+            if life.value == life.estimate:
+                others = [o for o in lives if o is not life and o.gone_by > life.last_seen]
+                ran_at = last_known_run(life, others, log)
             life.departure = Departure(ran_at, NEVER, "fell_silent")
+
+
+def _moved_on_at(life: Life, stale: set[Value | None], since: int) -> int:
+    """Its first change after `since` from which it never went back to a stale estimate."""
+    index = len(life.times) - 1
+    while index and life.times[index - 1] > since and life.estimates[index - 1] not in stale:
+        index -= 1
+    return life.times[index]
 
 
 def _given_up(life: Life, since: int) -> list[object]:

@@ -1,8 +1,6 @@
 """One pass over all lives in time order: the true maximum, agreements and spurious resets."""
 
 import heapq
-import math
-from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -54,9 +52,6 @@ class Timeline:
     episodes: list[Episode] = field(default_factory=list)
     # When a last message or a lowered value made an estimate fall, which starts a new κ.
     waves: list[int] = field(default_factory=list)
-    # The share of agents that are right, from each time on; NaN while the truth is in doubt.
-    share_times: "array[int]" = field(default_factory=lambda: array("q"))
-    shares: "array[float]" = field(default_factory=lambda: array("f"))
 
 
 class _Bag:
@@ -93,7 +88,6 @@ class _Sweep:
         self._estimates: dict[int, Value] = {}  # of those present
         self._held: dict[Value, int] = {}  # how many hold each estimate
         self._truth = Truth(0, None, None)
-        self._score: tuple[int | None, int] = (None, 0)
         self._agreement: Agreement | None = None
         self._episodes: dict[str, Episode] = {}
         self._kappa_cause = "departure"
@@ -111,13 +105,16 @@ class _Sweep:
             details += life.reasons
         now = None
         estimates, held, present = self._estimates, self._held, self._present
+        unproven, moved = self._unproven, False
         for index in sorted(range(len(times)), key=times.__getitem__):
             time, tag, new = times[index], tags[index], values[index]
             if time != now:
-                if now is not None:
+                # Most instants fall in a climb, where there is nothing to note.
+                if now is not None and (moved or len(held) <= 1 or self._agreement):
                     self._close_instant(now)
-                now = time
+                now, moved = time, False
             if tag < 0:
+                moved = True
                 self._move(time, tag, int(details[index]), new)
             elif tag in present:
                 old = estimates.get(tag)
@@ -126,8 +123,8 @@ class _Sweep:
                 self._release(old)
                 if old is not None and new < old:
                     self._fall(time, tag, old, details[index])
-                elif tag in self._unproven and self._unproven[tag][1] == new:
-                    self._count(*self._unproven.pop(tag))
+                elif tag in unproven and unproven[tag][1] == new:
+                    self._count(*unproven.pop(tag))
         if now is not None:
             self._close_instant(now)
         for episode in self._episodes.values():
@@ -176,17 +173,20 @@ class _Sweep:
 
     def _release(self, estimate: Value | None) -> None:
         if estimate is not None:
-            self._held[estimate] -= 1
-            if not self._held[estimate]:
+            if left := self._held[estimate] - 1:
+                self._held[estimate] = left
+            else:
                 del self._held[estimate]
 
     def _fall(self, time: int, tag: int, old: Value, reason: str) -> None:
         if reason in ("departure", "value"):
             self._out.waves.append(time)
+        self._unproven.pop(tag, None)
+        if old != self._truth.low and old != self._truth.high:
+            return
         cause = self._kappa_cause if reason == "kappa" else reason
         if self._lives[tag].identity.algorithm == "watch":
             cause = "verdict"
-        self._unproven.pop(tag, None)
         if reason == "value" and old == self._values.get(tag):
             return  # the holder's own `value_changed` line is about to follow
         if old == self._truth.low:
@@ -206,17 +206,9 @@ class _Sweep:
 
     def _close_instant(self, time: int) -> None:
         out, held, truth = self._out, self._held, self._truth
-        _, low, high = truth
-        if truth.time == time and (not out.truths or out.truths[-1][1:] != (low, high)):
+        if truth.time == time and (not out.truths or out.truths[-1][1:] != truth[1:]):
             out.truths.append(truth)
-        right = held.get(low, 0) if held and low is not None and low == high else None
-        if (right, len(self._estimates)) != self._score:
-            self._score = (right, len(self._estimates))
-            out.share_times.append(time)
-            out.shares.append(math.nan if right is None else right / len(self._estimates))
-        if len(held) > 1 and not self._agreement:
-            return
-
+        low = truth.low
         value = next(iter(held)) if len(held) == 1 else None
         agreed = not held or (
             value is not None and self._maybe.counts[value] > 0 and (low is None or value >= low)

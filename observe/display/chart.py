@@ -9,7 +9,6 @@ from itertools import chain, pairwise
 
 from maxgossip.observe.analysis.lives import Life
 from maxgossip.observe.analysis.report import Report
-from maxgossip.observe.analysis.timeline import Timeline
 from maxgossip.observe.clock import SECOND
 from maxgossip.observe.reading.log import NOTHING
 from maxgossip.protocol.values import Value
@@ -76,7 +75,7 @@ def chart_of(report: Report, most_traces: int = MOST_TRACES) -> Chart:
             (x(time), axes.y(worst), axes.y(best))
             for time, worst, best in ([] if few else _spread(lives, start, end))
         ],
-        share=axes.stairs(*_share(report.timeline, start, end), start, end),
+        share=axes.stairs(*_share(*report.percent_right, start, end), start, end),
         dashes=[],
         bands=[],
         ticks=[],
@@ -167,12 +166,14 @@ def _thin(points: list[Point], seconds: float) -> list[Point]:
     return [points[index] for kept in columns.values() for index in sorted(set(kept))]
 
 
-def _share(timeline: Timeline, start: int, end: int) -> tuple[Sequence[int], Sequence[float]]:
+def _share(
+    times: list[int], shares: list[float], start: int, end: int
+) -> tuple[Sequence[int], Sequence[float]]:
     """Times and percentages. In a busy log they are means over time, a column at a time."""
-    first = max(0, bisect_right(timeline.share_times, start) - 1)
-    times, shares = timeline.share_times[first:], timeline.shares[first:]
+    first = max(0, bisect_right(times, start) - 1)
+    times, shares = times[first:], shares[first:]
     if len(times) <= 4 * COLUMNS:
-        return times, [100 * share for share in shares]
+        return times, shares
     width = 2 * (end - start) // COLUMNS + 1
     edges = range(start, end + 1, width)
     right, known = [0.0] * len(edges), [0] * len(edges)
@@ -181,7 +182,7 @@ def _share(timeline: Timeline, start: int, end: int) -> tuple[Sequence[int], Seq
         while since < min(until, end) and not math.isnan(share):
             column = (since - start) // width
             span = min(until, edges[column] + width) - since
-            right[column] += 100 * share * span
+            right[column] += share * span
             known[column] += span
             since += span
     return edges, [r / k if k else math.nan for r, k in zip(right, known, strict=True)]

@@ -2,7 +2,6 @@
 
 import heapq
 import zlib
-from bisect import bisect_right
 from typing import Any
 
 from maxgossip.observe.analysis.report import Report
@@ -16,13 +15,11 @@ MOST_MARKS = 2000
 
 def series_of(report: Report) -> dict[str, Any]:
     """Times are seconds from `origin`, which is in milliseconds since 1970."""
-    outline, axes, timeline = chart_of(report, most_traces=0), Axes(report), report.timeline
+    outline, axes = chart_of(report, most_traces=0), Axes(report)
     since = axes.start
     if changes_since(report.lives, since) > MOST_CHANGES:
         times = (time for life in reversed(report.lives) for time in life.times)
         since = heapq.nlargest(MOST_CHANGES, times)[-1]
-    first = max(0, bisect_right(timeline.share_times, since) - 1)
-    shares = [round(100 * share, 1) for share in timeline.shares[first:]]
     departures = [e for e in report.events if e.kind in chart.DASH and not e.while_away]
     return {
         "origin": axes.start / 1000,
@@ -40,7 +37,7 @@ def series_of(report: Report) -> dict[str, Any]:
         "detail": {
             "since": axes.x(since),
             "truth": axes.truth(since),
-            "share": axes.stairs(timeline.share_times[first:], shares, since, axes.end),
+            "share": axes.stairs(*report.percent_right, since, axes.end),
             "traces": [
                 {
                     "name": printable(life.label),

@@ -7,6 +7,7 @@ saved and read again.
 import json
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
@@ -19,7 +20,9 @@ from maxgossip.observe.errors import ReportError
 from maxgossip.observe.reading.decode import lines_of
 from maxgossip.observe.reading.log import TURNS
 from maxgossip.observe.reading.project import PROJECT, Container, Project, docker_errors
-from maxgossip.observe.reading.sources import Source
+from maxgossip.observe.reading.sources import POLL_SECONDS, Source
+
+START = 20 * SECOND  # the longest that an agent is given to write its first line
 
 _EVENTS: dict[str, Any] = {
     "type": ["container", "network"],
@@ -46,6 +49,8 @@ class _Reader:
             self._list()
             for container in list(self._known.values()):
                 yield from self._logs(container, follow=False)
+                if not follow:
+                    yield from self._first_lines(container)
             yield self._past_events()
         if not follow:
             return
@@ -75,6 +80,18 @@ class _Reader:
                     self._read_until[container.id] = new[-1][0]
                     yield [f"{container.name} | {text}" for _, text in new]
 
+    def _first_lines(self, container: Container) -> Iterator[list[str]]:
+        """Right after `up --detach`, an agent that is still loading may turn out to hold."""
+        while container.is_agent and container.id not in self._read_until:
+            try:
+                state = self._api.inspect_container(container.id)["State"]
+            except docker.errors.NotFound:
+                return
+            if state["Status"] != "running" or self._now() > parse_time(state["StartedAt"]) + START:
+                return
+            time.sleep(POLL_SECONDS)
+            yield from self._logs(container, follow=False)
+
     def _past_events(self) -> list[str]:
         """The engine keeps its last 256 events. For older ones, a container's state must do."""
         self._list()
@@ -83,18 +100,18 @@ class _Reader:
         events = list(self._ours(self._api.events(1, until, _EVENTS, decode=True)))
         told = {(_subject(event), event["Action"]) for event in events}
         for container in self._known.values():
-            time, actions = now, []
+            when, actions = now, []
             if container.state in ("exited", "dead"):
                 with suppress(docker.errors.NotFound, ValueError):
                     state = self._api.inspect_container(container.id)["State"]
-                    time, actions = parse_time(state["FinishedAt"]), ["die"]
+                    when, actions = parse_time(state["FinishedAt"]), ["die"]
             elif container.state != "created":
                 actions = ["pause"] * (container.state == "paused")
                 actions += ["disconnect"] * (not container.connected)
             for action in actions:
                 if (container.id, action) not in told:
                     actor = {"ID": container.id, "Attributes": {"forgotten": action != "die"}}
-                    events.append({"Action": action, "Actor": actor, "timeNano": time * 1000})
+                    events.append({"Action": action, "Actor": actor, "timeNano": when * 1000})
         return list(map(json.dumps, events))
 
     def _ours(self, events: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:

@@ -37,7 +37,7 @@ def docker_errors() -> Iterator[None]:
     except docker.errors.APIError as error:
         raise ReportError(f"Docker refused: {error.explanation or error}") from None
     except (docker.errors.DockerException, OSError) as error:
-        cause = "you may not use it" if "Permission" in str(error) else "is it running?"
+        cause = "this user has no right to." if "Permission" in str(error) else "is it running?"
         raise ReportError(f"cannot reach Docker: {cause} See `docker info`") from None
 
 

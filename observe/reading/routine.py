@@ -11,7 +11,7 @@ from typing import Annotated
 
 import msgspec
 
-from maxgossip.observe.clock import LAST, SECOND
+from maxgossip.observe.clock import EPOCH, LAST, MICROSECOND
 from maxgossip.observe.reading.fields import identity
 from maxgossip.observe.reading.limits import LINE_LIMIT
 from maxgossip.observe.reading.log import Line, Log
@@ -54,7 +54,8 @@ _decode = msgspec.json.Decoder(_Estimate | _Status).decode
 
 def take_routine(texts: Iterable[str], log: Log) -> Iterator[str]:
     """Add the routine lines of known agents to the log, and yield every other line in its turn."""
-    by_agent, keep, intern = log.lines, log.keeps_text, sys.intern
+    lines_of, keep, intern = log.lines.get, log.keeps_text, sys.intern
+    used, start, end = 0, log.start, log.end
     for text in texts:
         brace = text.find("{")
         if brace < 0 or len(text) > LINE_LIMIT or not text.isascii():
@@ -63,8 +64,8 @@ def take_routine(texts: Iterable[str], log: Log) -> Iterator[str]:
             continue
         try:
             it = _decode(text[brace:])
-            lines = by_agent.get(it.agent)
-            time = round(it.timestamp.timestamp() * SECOND)
+            lines = lines_of(it.agent)
+            time = (it.timestamp - EPOCH) // MICROSECOND
             if lines is None or not 0 <= time <= LAST:
                 raise ValueError(text)
             if isinstance(it, _Estimate):
@@ -88,8 +89,10 @@ def take_routine(texts: Iterable[str], log: Log) -> Iterator[str]:
         if keep:
             line.text = text[brace:]
         lines.append(line)
-        log.used += 1
-        if time > log.end:
-            log.end = time
-        if time < log.start:
-            log.start = time
+        used += 1
+        if time > end:
+            end = time
+        if time < start:
+            start = time
+    log.used += used
+    log.start, log.end = min(log.start, start), max(log.end, end)
