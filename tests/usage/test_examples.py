@@ -3,7 +3,6 @@
 import os
 import re
 import signal
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -15,8 +14,8 @@ import pytest
 from tests.deploy.engine import ROOT
 from tests.node.replicas import free_addresses, lines
 from tests.node.support import until
-from tests.processes import in_session, read_until, survivors
-from tests.usage.pages import blocks
+from tests.processes import in_session, survivors
+from tests.usage.pages import blocks, on_free_ports
 
 pytestmark = pytest.mark.cluster
 
@@ -24,18 +23,6 @@ pytestmark = pytest.mark.cluster
 @pytest.fixture(autouse=True)
 def maxgossip_on_the_path(monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-
-
-def free_port(kind):
-    with socket.socket(socket.AF_INET, kind) as sock:
-        sock.bind(("127.0.0.1", 0))
-        return str(sock.getsockname()[1])
-
-
-def on_free_ports(code):
-    """The documented ports may belong to a cluster that the user is running."""
-    code = code.replace("7400", free_port(socket.SOCK_DGRAM))
-    return code.replace("7480", free_port(socket.SOCK_STREAM))
 
 
 def python(*arguments):
@@ -98,14 +85,3 @@ def test_the_highest_load_is_followed_as_it_moves():
 def test_the_python_in_the_docs_prints_what_it_says(code):
     promised = re.findall(r"print\(.*\)  # (.*)", code)
     assert promised and python("-c", on_free_ports(code)).splitlines() == promised
-
-
-def test_the_readmes_commands_make_a_cluster():
-    (code,) = [block for block in blocks("README.md", "sh") if "maxgossip agent" in block]
-    lines = on_free_ports(code).splitlines()
-    # A person takes a moment before each question; here they are repeated until answered.
-    starts = [line for line in lines if line.startswith("export") or line.endswith("&")]
-    questions = "\n".join(line for line in lines if line.startswith("maxgossip s"))
-    script = "\n".join([*starts, f"while :; do\n{questions}\ndone"])
-    with in_session("sh", "-c", script, stderr=subprocess.DEVNULL) as commands:
-        read_until(commands.stdout, "holder       b at")
