@@ -15,12 +15,15 @@ from maxgossip.observe.display.page import check_page_path, save_page
 from maxgossip.observe.display.plot import save_plot
 from maxgossip.observe.display.plotting import check_plot_path
 
+_YES = ("1", "true", "t", "yes", "y", "on")
 _MOMENT = Parsed("time", parse_moment)
 
 
 class _Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if "MAXGOSSIP_ESTIMATE" in os.environ:  # in a hook, this is a name and not our option
+        # A hook is given the holder's name in the variable of --holder.
+        given = os.environ.get("MAXGOSSIP_HOLDER", "").strip().lower()
+        if "MAXGOSSIP_ESTIMATE" in os.environ or given not in _YES:
             os.environ.pop("MAXGOSSIP_HOLDER", None)
         return super().parse_args(ctx, args)
 

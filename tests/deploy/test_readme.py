@@ -42,7 +42,8 @@ def surroundings(compose, compose_command, folder):
     )
     (bin / "pip").touch()
     (folder / ".has-plain").touch()
-    kept = {k: v for k, v in os.environ.items() if not k.startswith(("COMPOSE_", "MAKE", "ARGS"))}
+    ours = ("COMPOSE_", "MAXGOSSIP_", "MAKE", "ARGS")
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
     return kept | {
         **compose.settings,
         "PATH": os.pathsep.join([str(bin), str(Path(sys.executable).parent), os.environ["PATH"]]),
@@ -75,7 +76,6 @@ def test_every_block_runs_in_order_in_one_shell(compose, compose_command, tmp_pa
             words = ["run", f"--bind={address}:{port}", "--min-agents=2", "--value=none", *peers]
             stack.enter_context(maxgossip(*words, "true", stderr=subprocess.DEVNULL))
         env = surroundings(compose, compose_command, tmp_path)
-        env = {name: value for name, value in env.items() if "MAXGOSSIP" not in name}
         shell = stack.enter_context(
             in_session("bash", "-c", script, cwd=ROOT, env=env, stderr=None)
         )

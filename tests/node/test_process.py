@@ -64,6 +64,7 @@ def test_a_plain_agent_loads_no_heavy_library():
         loaded = {line.split("'")[1] for line in agent.stderr if line.startswith("import '")}
     assert {"uvloop", "msgpack", "structlog"} <= loaded
     assert not loaded & {"aiohttp", "cryptography", "matplotlib", "prometheus_client", "rich"}
+    assert not loaded & {"docker", "msgspec", "plotly", "requests"}
 
 
 @pytest.mark.parametrize("reader", ["stalled", "closed"])

@@ -39,6 +39,22 @@ def departures(report):
     return [event for event in report["events"] if event["kind"] in ("announced", "silent")]
 
 
+def bounds(event):
+    return seconds(event["earliest"]), seconds(event["latest"]), event["evidence"]
+
+
+def docker_text(time, action, name, attributes):
+    return f"{stamp(time)[:-1]}123+00:00 container {action} {container_id(name)} ({attributes})"
+
+
+def docker_json(time, action, name, **attributes):
+    actor = {"ID": container_id(name), "Attributes": attributes}
+    nanoseconds = 1_797_757_200 * 10**9 + round(time * 10**9)
+    return json.dumps(
+        {"Type": "container", "Action": action, "Actor": actor, "timeNano": nanoseconds}
+    )
+
+
 class Story:
     def __init__(self, **settings):
         self.settings = {"algorithm": "hybrid", "aggregate": "max", "cluster": "default"} | settings

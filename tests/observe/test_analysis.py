@@ -5,8 +5,10 @@ import pytest
 from maxgossip.observe.errors import ReportError
 from tests.observe.story import (
     Story,
-    container_id,
+    bounds,
     departures,
+    docker_json,
+    docker_text,
     host,
     report_of,
     seconds,
@@ -14,22 +16,6 @@ from tests.observe.story import (
     stamp,
     stop_and_kill,
 )
-
-
-def bounds(event):
-    return seconds(event["earliest"]), seconds(event["latest"]), event["evidence"]
-
-
-def docker_text(time, action, name, attributes):
-    return f"{stamp(time)[:-1]}123+00:00 container {action} {container_id(name)} ({attributes})"
-
-
-def docker_json(time, action, name, **attributes):
-    actor = {"ID": container_id(name), "Attributes": attributes}
-    nanoseconds = 1_797_757_200 * 10**9 + round(time * 10**9)
-    return json.dumps(
-        {"Type": "container", "Action": action, "Actor": actor, "timeNano": nanoseconds}
-    )
 
 
 def test_a_stop_is_exact_and_a_kill_is_bounded():
@@ -78,8 +64,8 @@ def test_the_die_event_of_a_stopped_container_is_no_second_departure():
 @pytest.mark.parametrize(
     ("story", "expected"),
     [
-        (settled().say(4, "member_left", member="a", reason="expired"), (0, 4, "member_left")),
-        (settled().say(2, "verdict", "b", subject="a", cause="silent"), (0, 2, "verdict")),
+        (settled().say(4, "member_left", member="a", reason="expired"), (0.6, 4, "member_left")),
+        (settled().say(2, "verdict", "b", subject="a", cause="silent"), (0.6, 2, "verdict")),
         (settled().status(10, "abcdef").status(30, "bcdef"), (10, 21.2, "no_status")),
     ],
 )
@@ -96,7 +82,7 @@ def test_composes_exit_line_says_that_but_not_when(separator, name):
     report = report_of(
         [*settled().compose(separator), f"\x1b[36m{name} exited with code 137\x1b[0m"]
     )
-    assert [bounds(event) for event in departures(report)] == [(0, None, "exited")]
+    assert [bounds(event) for event in departures(report)] == [(0.6, None, "exited")]
     assert report["holder"]["container"] == f"b{separator}1"
 
 
@@ -104,7 +90,7 @@ def test_an_exit_line_does_not_kill_the_restarted_container():
     first = settled().compose()
     again = Story().start(9, a=950).compose()
     report = report_of([*first, "a-1 exited with code 137", *again])
-    assert [bounds(event) for event in departures(report)] == [(0, 9, "restarted")]
+    assert [bounds(event) for event in departures(report)] == [(0.6, 9, "restarted")]
     assert report["holder"]["value"] == 950
 
 
@@ -153,8 +139,11 @@ def test_once_a_dropped_value_has_come_back_the_next_drop_must_last():
 def test_a_kill_is_seen_although_another_agent_died_too_and_a_higher_one_came():
     story = settled().hold(5, None, "bcde", "timeout").hold(6, 815, "cde")
     report = story.start(6.5, g=999).hold(7, 999, "bcde").report()
-    assert [bounds(event) for event in departures(report)] == [(0, 6, "value_dropped")]
-    assert report["disagreeing"] == ["f"]
+    assert [bounds(event) for event in departures(report)] == [
+        (0.6, 6, "value_dropped"),
+        (1, None, "fell_silent"),
+    ]
+    assert (report["silent"], report["disagreeing"]) == (["f"], [])
 
 
 def test_a_dead_runner_up_is_seen_when_the_cluster_skips_its_value():
@@ -170,7 +159,8 @@ def test_a_newcomer_that_nobody_has_heard_yet_is_not_dead():
 
 def test_no_more_is_claimed_than_the_last_lines_prove():
     story = settled().start(2, g=999).hold(3, 999, "abcde").status(10, "abcdeg")
-    assert story.report()["events"][-1]["reconverge"] == {"min": 0, "max": None}  # f may be dead
+    arrival = next(event for event in story.report()["events"] if event["agent"] == "g")
+    assert arrival["reconverge"] == {"min": 1, "max": 1}  # f fell silent, and so does not count
     story = Story().start(0, a=9, b=2, c=1).hold(1, 9, "bc").leave(2, "c")
     assert story.hold(2.001, None, "b", "departure").report()["spurious_resets"]["total"] == 0
 

@@ -4,12 +4,15 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import msgspec
 import pytest
 
 from maxgossip.observe.analysis import window
 from maxgossip.observe.analysis.report import analyse
+from maxgossip.observe.display.page import live_state
 from maxgossip.observe.reading.log import Log
 from maxgossip.observe.reading.parse import Parser
+from tests.observe.big_log import big_log
 from tests.observe.story import Story, settled, stop_and_kill
 
 
@@ -77,3 +80,19 @@ def test_the_window_stays_bounded_and_remembers_quiet_agents(monkeypatch):
         assert max(log.size(), len(log.containers), len(log.by_name)) <= 40
         report = analyse(log)
         assert [life.name for life in report.present] == ["a", "b"] and report.converged
+
+
+@pytest.mark.slow
+def test_under_endless_churn_what_the_page_is_sent_stops_growing(monkeypatch):
+    monkeypatch.setattr(window, "WINDOW_LINES", 1000)
+    lines = sorted(big_log(12_000, 10), key=lambda line: line.partition("|")[2])
+    log, sizes = Log(keeps_text=True), []
+    for start in range(0, len(lines), 500):
+        Parser(log).feed(map(str.rstrip, lines[start : start + 500]), "test")
+        report = analyse(log)
+        sizes.append(len(msgspec.json.encode(live_state(report, buttons=True))))
+        assert 9 <= len(report.present) <= 12
+        if log.size() > 1000:
+            window.shrink(log, report)
+        assert max(log.size(), sum(map(len, log.tables)), len(log.containers)) <= 1000
+    assert max(sizes[12:]) < 1.2 * max(sizes[:12])

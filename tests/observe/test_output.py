@@ -1,7 +1,7 @@
 import json
 import re
 import sys
-from xml.etree import ElementTree
+from unittest.mock import patch
 
 import pytest
 
@@ -39,9 +39,9 @@ def test_holder_fails_rather_than_name_the_wrong_thing(run, lines):
 
 def test_the_table_gives_measurements_as_numbers_and_bounds_as_ranges(run):
     _, out, _ = run(stop_and_kill().compose())
-    assert re.search(r"09:00:05.000 +announced departure +a \(holder\) +936 +0.750 s", out)
+    assert re.search(r"09:00:05.000 +announced departure +a in a-1 \(holder\) +936 +0.750 s", out)
     assert re.search(r"09:00:10.000 to 09:00:16.000 +silent .* 815 +0.00 to 6.00 s", out)
-    assert f"c (container {host('c')}, c-1)" in out
+    assert f"c in c-1 (container {host('c')})" in out
 
 
 def test_the_table_lists_who_disagrees_with_exact_integers(run):
@@ -56,18 +56,17 @@ def test_users_text_stays_text(run, tmp_path):
     code, out, _ = run(lines, "--html", page, "--plot", plot)
     shown = NASTY.replace("\x1b", r"\x1b")
     assert code == 0 and shown in out and "\x1b" not in out
-    assert "<script" not in page.read_text() and "&lt;script&gt;[red]$x^$" in page.read_text()
+    text = page.read_text()
+    assert "<script>[red]" not in text and "&lt;script&gt;[red]$x^$" in text
     assert "[red]$x^$" in plot.read_text()
 
 
-def test_the_page_needs_no_matplotlib_and_fetches_nothing(run, tmp_path, monkeypatch):
+def test_the_page_needs_no_matplotlib_and_may_fetch_nothing(run, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert run(stop_and_kill().lines(), "--html", tmp_path / "run.html")[0] == 0
     page = (tmp_path / "run.html").read_text()
-    assert not re.search(r"src=|href=|url\(|@import", page)
-    svg = ElementTree.fromstring(re.search(r"<svg.*</svg>", page, re.DOTALL)[0])
-    styles = [path.get("class") for path in svg.iter("path")]
-    assert [styles.count(style) for style in ("trace", "dash announced", "band")] == [6, 1, 1]
+    assert "default-src 'none'" in page and "connect-src 'none'" in page
+    assert "<td>announced departure</td>" in page and "plotly.js v" in page
     code, _, error = run([], "--plot", tmp_path / "run.png")
     assert code == 2 and "maxgossip[plot]" in error
 
@@ -105,3 +104,36 @@ def test_a_busy_log_shows_the_mean_share_of_agents_that_are_right():
         story.hold(turn / 100, 2, "b").hold(turn / 100 + 0.005, None, "b", "timeout")
     shares = [share for _, share in chart(story).share]
     assert len(shares) <= COLUMNS and all(70 < share < 80 for share in shares)
+
+
+@pytest.mark.parametrize("separator", "_-")
+def test_an_agent_with_no_name_of_its_own_goes_by_composes(run, separator):
+    name = "51a090e89418-bbafd7"
+    lines = Story(host=name[:12]).start(0, **{name: 5}).lines()
+    out = run([f"agent{separator}7  | {line}" for line in lines])[1]
+    assert re.search(rf"arrival +agent{separator}7 \(holder\)", out) and name not in out
+
+
+def test_the_pictures_axis_has_the_tables_clock_and_no_band_covers_a_kill(run, tmp_path):
+    figures = []
+    with patch("matplotlib.figure.Figure.savefig", lambda figure, _: figures.append(figure)):
+        run(stop_and_kill().lines(), "--plot", tmp_path / "run.png")
+    top, bottom = figures[0].axes
+    assert "09:00:10" in [label.get_text() for label in bottom.get_xticklabels()]
+    (band,) = top.patches
+    assert band.get_window_extent().height < top.get_window_extent().height / 20
+
+
+@pytest.mark.parametrize("holder", ["b", "1", ""])
+def test_inside_a_hook_the_holders_name_is_not_taken_for_an_option(run, monkeypatch, holder):
+    monkeypatch.setenv("MAXGOSSIP_ESTIMATE", "936")
+    monkeypatch.setenv("MAXGOSSIP_HOLDER", holder)
+    code, out, _ = run(settled().lines(), "--json")
+    assert (code, json.loads(out)["truth"]) == (0, 936)
+
+
+def test_outside_a_hook_only_a_yes_in_the_variable_is_the_option(run, monkeypatch):
+    monkeypatch.setenv("MAXGOSSIP_HOLDER", "sensor-7")
+    assert "True maximum" in run(settled().lines())[1]
+    monkeypatch.setenv("MAXGOSSIP_HOLDER", "1")
+    assert run(settled().lines()) == (0, f"{host('a')}\n", "")

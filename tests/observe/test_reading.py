@@ -39,7 +39,8 @@ SAVED = {
 
 
 def findings(report):
-    return [report[key] for key in ("cluster", "events", "truth_over_time", "spurious_resets")]
+    events = [event | {"container": None} for event in report["events"]]
+    return [events, *(report[key] for key in ("cluster", "truth_over_time", "spurious_resets"))]
 
 
 @pytest.mark.parametrize("form", SAVED)

@@ -6,7 +6,7 @@ from maxgossip.lab.network.recording import log_to
 from maxgossip.lab.network.scenario import Outcome, Scenario, run_once
 from maxgossip.lab.network.world import Links
 from maxgossip.protocol.settings import Settings
-from tests.observe.story import departures, report_of
+from tests.observe.story import departures, report_of, seconds
 
 ALGORITHMS = ["hybrid", "timeout", "watch"]
 
@@ -54,4 +54,19 @@ def test_under_churn_no_death_is_invented_or_misplaced(simulate, algorithm):
     inferred = [event for event in departures(blind) if event["kind"] == "silent"]
     assert inferred
     for event in inferred:
-        assert event["earliest"] <= real[event["agent"]] <= event["latest"]
+        assert event["earliest"] <= real[event["agent"]] <= (event["latest"] or blind["end"])
+
+
+@pytest.mark.parametrize("death", ["crash", "lost-host"])
+@pytest.mark.parametrize("seed", "123")
+def test_under_watch_the_logs_alone_bound_a_kill_within_a_second(simulate, death, seed):
+    _, told, blind = simulate("watch", seed, silent_share=1, death=death)
+    (exact,), (bounded,) = departures(told), departures(blind)
+    earliest, latest = seconds(bounded["earliest"]), seconds(bounded["latest"])
+    assert earliest <= seconds(exact["earliest"]) <= latest < earliest + 1
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_when_half_are_killed_no_survivor_is_called_wrong(simulate, algorithm):
+    _, told, blind = simulate(algorithm, "1", silent_share=1, leavers=5)
+    assert (blind["present"], blind["disagreeing"], blind["holder"]) == (5, [], told["holder"])

@@ -60,7 +60,7 @@ def test_the_demo_and_its_report_run_beside_a_users_modules(installed, tmp_path)
     demo = ("demo", "--agents=3", "--interval=0.05", "--seed=1", "--log-file=demo.log")
     assert "kill the holder" in run(installed / "maxgossip", *demo, cwd=tmp_path)
     run(installed / "maxgossip", "report", "demo.log", "--html=run.html", cwd=tmp_path)
-    assert "<svg" in (tmp_path / "run.html").read_text()
+    assert "plotly.js v" in (tmp_path / "run.html").read_text()
 
 
 @pytest.mark.parametrize("installed", ["wheel"], indirect=True)

@@ -1,0 +1,93 @@
+import subprocess
+
+import pytest
+from selenium.webdriver import ActionChains
+from selenium.webdriver.common.by import By
+
+from tests.browser import address_of, chromium
+from tests.deploy.engine import wait_for
+from tests.observe.story import Story, settled, stop_and_kill
+from tests.processes import maxgossip, survivors
+
+NASTY = "</script><img src=x onerror=\"document.title='run'\"><b>'"
+
+
+@pytest.fixture(scope="module")
+def page():
+    with chromium() as page:
+        yield page
+
+
+@pytest.mark.cluster
+def test_the_demo_is_broken_by_clicks_and_mends_itself(page):
+    flags = ("--agents=4", "--algorithm=watch", "--seed=1", "--http=127.0.0.1:0")
+    with maxgossip("demo", "--web", *flags) as demo:
+        page.open(address_of(demo))
+        page.kill_the_holder(4)
+        wait_for(lambda: [row[3] for row in page.settled(3)], lambda ranks: ranks[0] == "1")
+        page.click("//tr[td='silent departure (killed)']")
+        wait_for(lambda: page.text("lines"), lambda lines: "evidence=closed" in lines)
+
+        holder, second, last = page.settled(3)
+        page.press("Pause", last[0])
+        page.settled(2, "; 1 paused")
+        page.press("Resume", last[0])
+        page.event("unpaused", last[0])
+        page.press("Cut off", holder[0])
+        assert page.settled(2, "; 1 cut off")[0][2] == second[1]
+        page.press("Reconnect", holder[0])
+        page.event("reconnected", holder[0])
+        page.add(5000)
+        assert page.settled(4)[-1][2] == "5000"
+        page.press("Stop", last[0])
+        page.event("announced departure", last[0])
+        assert page.errors() == []
+        demo.terminate()
+        assert (demo.wait(30), demo.stderr.read(), survivors(demo)) == (143, "", [])
+    wait_for(lambda: "does not answer" in page.text("trouble"))
+
+
+def test_in_a_long_saved_run_an_event_zooms_to_itself_and_shows_its_lines(page, run, tmp_path):
+    run(stop_and_kill().status(360, "cdef").lines(), "--html", tmp_path / "run.html")
+    page.open((tmp_path / "run.html").as_uri())
+    assert wait_for(page.seconds_in_view) >= 360
+    page.click("//tr[td='announced departure']")
+    assert wait_for(page.seconds_in_view, lambda seconds: seconds < 2) > 0.75
+    assert "09:00:05.000  a  leaving value=936" in page.text("lines")
+    assert "09:00:05.000" in page.text("chart")
+
+    page.click("//button[.='All']")
+    wait_for(page.seconds_in_view, lambda seconds: seconds >= 360)
+    chart = page.driver.find_element(By.ID, "chart")
+    drag = ActionChains(page.driver).click_and_hold(chart).move_by_offset(50, 0)
+    drag.move_by_offset(50, 0).release().perform()
+    wait_for(page.seconds_in_view, lambda seconds: 10 < seconds < 60)
+    assert page.errors() == page.run("return performance.getEntriesByType('resource')") == []
+
+
+def test_a_saved_page_has_its_tables_with_scripts_off(page, run, tmp_path):
+    run(stop_and_kill().lines(), "--html", tmp_path / "run.html")
+    page.driver.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
+    try:
+        page.open((tmp_path / "run.html").as_uri())
+        shown = page.driver.find_element(By.TAG_NAME, "body").text
+    finally:
+        page.driver.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
+    assert "announced departure a (holder) 936 0.750 s" in shown
+    assert "c 700 700 0 right, holder" in shown and "Zoom out" not in shown
+
+
+def test_a_pipe_is_shown_as_it_flows_and_its_names_stay_text(page):
+    with maxgossip("view", "--http=127.0.0.1:0", stdin=subprocess.PIPE) as view:
+        page.open(address_of(view))
+        wait_for(lambda: "Waiting" in page.text("title"))
+        print(*settled(cluster=NASTY).lines(), sep="\n", file=view.stdin, flush=True)
+        wait_for(lambda: len(page.rows("agents")) == 6)
+        print(*Story(cluster=NASTY).start(5, **{NASTY: 999}).lines(), sep="\n", file=view.stdin)
+        view.stdin.close()
+        rows = wait_for(lambda: page.rows("agents"), lambda rows: len(rows) == 7)
+        assert [row[0] for row in rows[:2]] == [NASTY, "a"]
+        page.click("//table[@id='events']/tbody/tr")
+        wait_for(lambda: NASTY in page.text("lines"))
+        assert page.run("return document.querySelectorAll('img, b').length") == 0
+        assert (page.driver.title, page.errors()) == ("maxgossip", [])
