@@ -6,7 +6,7 @@ const Chart = (() => {
   const MOST_POINTS = 6000; // in view; past that, the range of all estimates is drawn
   const MOST_DASHES = 30;
   const MOST_TICKS = 200;
-  const HUES = [210, 25, 140, 330, 265, 180, 50, 95];
+  const HUES = [95, 50, 140, 330, 25, 265, 180, 210]; // the last is on top, and in the legend
   const DASH_COLOURS = { announced: "soft", silent: "red", paused: "amber", disconnected: "violet" };
 
   const element = document.getElementById("chart");

@@ -4,14 +4,15 @@ import json
 from collections.abc import Iterable
 from contextlib import suppress
 from html import escape
-from typing import Any
 
 from maxgossip.observe.analysis.events import Event
 from maxgossip.observe.analysis.lives import Life
 from maxgossip.observe.analysis.report import Report
 from maxgossip.observe.display import words
 from maxgossip.observe.display.excerpt import extent
+from maxgossip.observe.reading.log import NOTHING
 from maxgossip.protocol.text import printable
+from maxgossip.protocol.values import Value
 
 MOST_AGENTS = 1000
 
@@ -31,8 +32,12 @@ def parts(report: Report, most_events: int, *, buttons: bool) -> dict[str, str]:
     if len(lives) > MOST_AGENTS:
         notes.append(f"{len(lives) - MOST_AGENTS:,} more agents are in `report --json`.")
         lives = sorted(lives, key=lambda life: life not in wrong)[:MOST_AGENTS]
-    extra = {"watch": "Rank", "timeout": None}.get(report.algorithm or "", "κ")
-    headings = ["Agent", "Value", "Estimate", *filter(None, [extra]), "State", *[""] * buttons]
+    if report.algorithm in ("watch", "timeout"):
+        extra, extras = "Rank", _ranks(report)
+    else:
+        extra, extras = "κ", {life: _kappa(life) for life in lives}
+    headings = ["Agent", "Value", "Estimate", extra, "State", *[""] * buttons]
+    agents = (_agent(report, e, e in wrong, extras.get(e, "–"), buttons) for e in lives)
     mood = "right" if report.converged else "wrong"
     return {
         "title": safe(words.title(report)),
@@ -42,9 +47,7 @@ def parts(report: Report, most_events: int, *, buttons: bool) -> dict[str, str]:
             for heading, fact in words.facts(report).items()
         ),
         "notes": "".join(f"<li>{safe(note)}</li>" for note in notes + words.footnotes(report)),
-        "agents": _table(
-            headings, (_agent(report, life, life in wrong, extra, buttons) for life in lives)
-        ),
+        "agents": _table(headings, agents),
         "events": _table(words.EVENT_HEADINGS, (_event(report, b) for b in reversed(bursts))),
     }
 
@@ -66,7 +69,7 @@ def _event(report: Report, burst: list[Event]) -> str:
     )
 
 
-def _agent(report: Report, life: Life, wrong: bool, extra: str | None, buttons: bool) -> str:
+def _agent(report: Report, life: Life, wrong: bool, extra: str, buttons: bool) -> str:
     if life.departure:
         style, state = "away", words.away_state(life) or "silent"
     elif report.truth is None or life.estimate is None:
@@ -75,10 +78,8 @@ def _agent(report: Report, life: Life, wrong: bool, extra: str | None, buttons: 
         style = state = "wrong" if wrong else "right"
     holds = life is report.holder
     texts = [life.label, words.number(report, life.value), words.number(report, life.estimate)]
-    if extra:
-        texts.append(_rank(life) if extra == "Rank" else f"{_belief(life).get('kappa', '–')}"[:20])
     return (
-        f'<tr data-key="{safe(life.name)}" class="{"holder" * holds}">{_cells(texts)}'
+        f'<tr data-key="{safe(life.name)}" class="{"holder" * holds}">{_cells([*texts, extra])}'
         f'<td class="{style}">{state}{", holder" * holds}</td>{_buttons(life) * buttons}</tr>'
     )
 
@@ -96,19 +97,16 @@ def _buttons(life: Life) -> str:
     return f'<td class="buttons">{"".join(made)}</td>'
 
 
-def _belief(life: Life) -> dict[str, Any]:
-    """The fields of its last line that says what it believes."""
+def _kappa(life: Life) -> str:
     for line in reversed(life.lines):
         if line.text and line.event in ("estimate", "status"):
             with suppress(ValueError, RecursionError):
-                return dict(json.loads(line.text))
-    return {}
-
-
-def _rank(life: Life) -> str:
-    """Its place by its own account. An agent knows only the best few."""
-    belief = _belief(life)
-    with suppress(KeyError, TypeError, ValueError):
-        ranking = [belief["holder"], *(each["name"] for each in belief["runners_up"])]
-        return str(ranking.index(life.name) + 1)
+                return str(json.loads(line.text).get("kappa", "–"))[:20]
     return "–"
+
+
+def _ranks(report: Report) -> dict[Life, str]:
+    """By value, among the agents that take part. Equals share a rank."""
+    valued = [life for life in report.present if life.value not in (None, NOTHING)]
+    places: dict[Value | None, int] = {}
+    return {life: str(places.setdefault(life.value, n)) for n, life in enumerate(valued, 1)}

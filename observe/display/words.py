@@ -87,7 +87,7 @@ def facts(report: Report) -> dict[str, str]:
 def _holder(life: Life) -> str:
     host = life.identity.host
     where = "container" if life.container else "host"
-    return f"{life.label} ({where} {host})" if host else life.label
+    return f"{life.label} ({where} {host})" if host and host != life.label else life.label
 
 
 def away_state(life: Life) -> str:

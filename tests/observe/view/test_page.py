@@ -24,7 +24,7 @@ def test_the_demo_is_broken_by_clicks_and_mends_itself(page):
     with maxgossip("demo", "--web", *flags) as demo:
         page.open(address_of(demo))
         page.kill_the_holder(4)
-        wait_for(lambda: [row[3] for row in page.settled(3)], lambda ranks: ranks[0] == "1")
+        assert [row[3] for row in page.settled(3)] == ["1", "2", "3"]
         page.click("//tr[td='silent departure (killed)']")
         wait_for(lambda: page.text("lines"), lambda lines: "evidence=closed" in lines)
 
