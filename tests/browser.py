@@ -39,8 +39,10 @@ def chromium():
 
 def address_of(server):
     """The page's address, from what `view` or `demo --web` prints."""
-    found = (re.search(r"http://\S+", line) for line in server.stdout)
-    return next(filter(None, found), None)[0]
+    for line in server.stdout:
+        if found := re.search(r"Open (http://\S+)", line):
+            return found[1]
+    raise AssertionError(f"it ended with no page: {server.stderr and server.stderr.read()}")
 
 
 class Page:

@@ -11,10 +11,11 @@ from typing import TextIO
 from maxgossip.lab.demo.churn import Churn
 from maxgossip.observe.analysis.live import reports
 from maxgossip.observe.analysis.report import Report
+from maxgossip.observe.clock import SECOND
 from maxgossip.observe.errors import ReportError
 from maxgossip.observe.reading.compose import compose_source
 from maxgossip.observe.reading.log import Log
-from maxgossip.observe.reading.project import Project
+from maxgossip.observe.reading.project import LONGEST_START, Project
 from maxgossip.observe.reading.sources import Source
 from maxgossip.observe.view.containers import Containers
 
@@ -30,6 +31,12 @@ def churn_project(project: Project, churn: Churn, log: TextIO | None) -> Report:
     return asyncio.run(_Run(project, log).run(churn))
 
 
+def _is_of(report: Report, running: list[str]) -> bool:
+    """Whether it has caught up with every arrival and departure."""
+    away = {life.container for life in report.away}
+    return {life.container for life in report.present} == set(running) - away
+
+
 class _Run:
     def __init__(self, project: Project, log: TextIO | None) -> None:
         self._source, self._controls = compose_source(project), Containers(project)
@@ -41,7 +48,7 @@ class _Run:
     async def run(self, churn: Churn) -> Report:
         threading.Thread(target=self._follow, daemon=True).start()
         try:
-            await self._settle(SLACK_SECONDS)
+            await self._settle(LONGEST_START / SECOND)
             churning = asyncio.create_task(self._churn(churn))
             for number in (signal.SIGINT, signal.SIGTERM):
                 with suppress(NotImplementedError):  # Windows
@@ -68,10 +75,8 @@ class _Run:
         unsettled_at = began = time.monotonic()
         while not self._failed and time.monotonic() < began + patience:
             running, report = await self._controls.running(), self._latest
-            if not isinstance(report, Report) or not report.converged:
+            if not (isinstance(report, Report) and report.converged and _is_of(report, running)):
                 unsettled_at = time.monotonic()
-            elif {life.container for life in report.present + report.away} < set(running):
-                unsettled_at = time.monotonic()  # one is still starting
             elif time.monotonic() - unsettled_at >= max(1, HOLD * (report.interval or 1)):
                 return
             await asyncio.sleep(LOOK_SECONDS)

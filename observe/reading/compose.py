@@ -7,7 +7,6 @@ saved and read again.
 import json
 import queue
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
@@ -20,9 +19,7 @@ from maxgossip.observe.errors import ReportError
 from maxgossip.observe.reading.decode import lines_of
 from maxgossip.observe.reading.log import TURNS
 from maxgossip.observe.reading.project import PROJECT, Container, Project, docker_errors
-from maxgossip.observe.reading.sources import POLL_SECONDS, Source
-
-START = 20 * SECOND  # the longest that an agent is given to write its first line
+from maxgossip.observe.reading.sources import Source
 
 _EVENTS: dict[str, Any] = {
     "type": ["container", "network"],
@@ -45,12 +42,13 @@ class _Reader:
 
     def batches(self, follow: bool) -> Iterator[list[str]]:
         with docker_errors():
-            began = self._now()
+            began = self._project.now()
             self._list()
             for container in list(self._known.values()):
+                if container.is_agent and container.state == "running" and not follow:
+                    # Right after `up --detach`, one that is still loading may turn out to hold.
+                    self._project.await_first_line(container)
                 yield from self._logs(container, follow=False)
-                if not follow:
-                    yield from self._first_lines(container)
             yield self._past_events()
         if not follow:
             return
@@ -59,10 +57,6 @@ class _Reader:
             yield batch
         with docker_errors():
             raise batch
-
-    def _now(self) -> int:
-        """By the engine's clock, which under Docker Desktop is not ours."""
-        return parse_time(self._api.info()["SystemTime"])
 
     def _list(self) -> None:
         self._known |= {container.id: container for container in self._project.containers()}
@@ -80,22 +74,10 @@ class _Reader:
                     self._read_until[container.id] = new[-1][0]
                     yield [f"{container.name} | {text}" for _, text in new]
 
-    def _first_lines(self, container: Container) -> Iterator[list[str]]:
-        """Right after `up --detach`, an agent that is still loading may turn out to hold."""
-        while container.is_agent and container.id not in self._read_until:
-            try:
-                state = self._api.inspect_container(container.id)["State"]
-            except docker.errors.NotFound:
-                return
-            if state["Status"] != "running" or self._now() > parse_time(state["StartedAt"]) + START:
-                return
-            time.sleep(POLL_SECONDS)
-            yield from self._logs(container, follow=False)
-
     def _past_events(self) -> list[str]:
         """The engine keeps its last 256 events. For older ones, a container's state must do."""
         self._list()
-        now = self._now()
+        now = self._project.now()
         until: Any = f"{now // SECOND}.{now % SECOND:06}"
         events = list(self._ours(self._api.events(1, until, _EVENTS, decode=True)))
         told = {(_subject(event), event["Action"]) for event in events}

@@ -2,20 +2,25 @@
 
 import os
 import re
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import docker
 
+from maxgossip.observe.clock import SECOND, parse_time
 from maxgossip.observe.errors import ReportError
+from maxgossip.observe.reading.sources import POLL_SECONDS
 
 PROJECT = "com.docker.compose.project"
 SERVICE = "com.docker.compose.service"
 NUMBER = "com.docker.compose.container-number"
 ONE_OFF = "com.docker.compose.oneoff"
 FOLDER = "com.docker.compose.project.working_dir"
+
+LONGEST_START = 20 * SECOND
 
 _COMMAND = re.compile(r"\bmaxgossip (agent|run|coordinator)\b")
 
@@ -51,6 +56,21 @@ class Project:
         listed = self.api.containers(all=True, filters={"label": f"{PROJECT}={self.name}"})
         ours = filter(None, map(self._describe, listed))
         return sorted(ours, key=lambda container: (container.number, container.name))
+
+    def now(self) -> int:
+        """By the engine's clock, which under Docker Desktop is not ours."""
+        return parse_time(self.api.info()["SystemTime"])
+
+    def await_first_line(self, container: Container) -> None:
+        """Of its latest run. It returns too if the container ends, or has had time enough."""
+        with suppress(docker.errors.NotFound):
+            while (state := self.api.inspect_container(container.id)["State"])["Running"]:
+                started = parse_time(state["StartedAt"])
+                if self.api.logs(container.id, tail=1, since=started / SECOND):
+                    return
+                if self.now() > started + LONGEST_START:
+                    return
+                time.sleep(POLL_SECONDS)
 
     def _describe(self, listed: dict[str, Any]) -> Container | None:
         labels, command = listed["Labels"], _COMMAND.search(listed["Command"])

@@ -92,6 +92,7 @@ class Containers:
                 agent = self._copy(model, max(each.number for each in agents) + 1, value)
                 self._connect(agent, model)
             self._api.start(agent.id)
+            self._project.await_first_line(agent)  # or churn could end it before it has begun
             return agent.name
 
     def _copy(self, model: Container, number: int, value: Value | None) -> Container:

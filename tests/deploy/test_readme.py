@@ -34,10 +34,11 @@ def surroundings(compose, compose_command, folder):
     bin = folder / "bin"
     bin.mkdir()
     program(bin / "maxgossip", f'exec {sys.executable} -m maxgossip "$@"')
-    real = [shutil.which(compose_command[0]), *compose_command[1:]]
+    (no_settings := folder / "empty.env").touch()
+    real = [shutil.which(compose_command[0]), *compose_command[1:], f"--env-file={no_settings}"]
     program(
         bin / "docker",
-        f'[ "$1" = compose ] && shift && exec {shlex.join(real)} --env-file=/dev/null "$@"\n'
+        f'[ "$1" = compose ] && shift && exec {shlex.join(real)} "$@"\n'
         f'exec {shutil.which("docker")} "$@"',
     )
     (bin / "pip").touch()
