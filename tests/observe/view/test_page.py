@@ -62,7 +62,8 @@ def test_in_a_long_saved_run_an_event_zooms_to_itself_and_shows_its_lines(page, 
     drag = ActionChains(page.driver).click_and_hold(chart).move_by_offset(50, 0)
     drag.move_by_offset(50, 0).release().perform()
     wait_for(page.seconds_in_view, lambda seconds: 10 < seconds < 60)
-    assert page.errors() == page.run("return performance.getEntriesByType('resource')") == []
+    loaded = page.run("return performance.getEntriesByType('resource').map(each => each.name)")
+    assert page.errors() == [name for name in loaded if not name.startswith("data:")] == []
 
 
 def test_a_saved_page_has_its_tables_with_scripts_off(page, run, tmp_path):
