@@ -89,6 +89,7 @@ def test_rare_status_lines_are_not_missed():
     assert departures(story.report()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aggregate", ["max", "min"])
 def test_agents_with_no_value_follow_and_never_hold(run, tmp_path, aggregate):
     story = Story(algorithm="watch", aggregate=aggregate).start(0, a=None, b=None).status(1, "ab")
