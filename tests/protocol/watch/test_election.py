@@ -391,3 +391,30 @@ def test_the_four_freshest_claims_are_kept_until_a_seat_settles_them():
     claims.hear_seat(Seat(1, True, (card(1), 1, 0)), "10.0.0.1", 6)
     claims.hear_seat(Seat(2, True, (card(3), 1, 0)), "10.0.0.1", 6)
     assert list(claims.claimants) == [1, 4, 5]
+
+
+def test_a_leader_of_two_stops_when_the_other_falls_silent():
+    bench = leader(min_agents=2)
+    bench.run(9)
+    assert bench.stops() == ["too_few_agents"]
+
+
+def test_an_agent_that_listens_everywhere_is_known_by_the_host_that_spoke_of_it():
+    def anywhere(port):
+        return card(port)._replace(address=pack_address(("0.0.0.0", port))), 1, 0
+
+    bench = Candidate()
+    bench.meet(Seat(1, False, anywhere(9)))
+    bench.hear(Request([anywhere(7)], [], None, poll=Poll(1, 7)), 7)
+    bench.answer(2, busy=True, own=anywhere(2), claimants=[anywhere(8)])
+    claims = bench.watch.election.claims
+    known = [claims.leader, *claims.claimants.values()]
+    assert [each.card for each in known] == [card(9), card(7), card(2), card(8)]
+
+
+def test_an_answer_counts_for_the_address_that_was_asked_and_may_name_no_holder():
+    bench = Candidate([2])
+    bench.meet()
+    bench.answer(2, own=bench.record(50))
+    assert bench.leads
+    assert Bench(None).hear(Request([], [], None, poll=Poll(1, None)))[0][1].records == []

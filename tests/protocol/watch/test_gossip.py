@@ -6,9 +6,9 @@ from maxgossip.protocol.algorithm import Acknowledge
 from maxgossip.protocol.belief import Holder
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.watch.gossip import Watch
-from maxgossip.protocol.watch.messages import Last, Notice, Push, Reply, Request
+from maxgossip.protocol.watch.messages import Last, Notice, Push, Reply, Request, Seat
 from maxgossip.protocol.wire.addresses import pack_address
-from tests.protocol.watch.bench import Bench, at, card, gone
+from tests.protocol.watch.bench import CODEC, Bench, at, card, gone
 
 
 def values(message):
@@ -176,3 +176,17 @@ def test_a_holders_new_address_is_logged_at_most_once_in_ten_intervals():
         bench.hear(Push([(moved, stamp, 0)], []))
     assert reasons(bench) == [("agent-50", reason) for reason in ("gossip", "address", "address")]
     assert bench.logged("estimate")[-1]["holder_address"] == "10.0.0.1:104"
+
+
+def test_evidence_of_a_later_release_counts_as_none():
+    assert CODEC.decode(CODEC.encode(Push([], [], ["new", "closed"]))).evidence == [None, "closed"]
+
+
+def test_the_seats_name_too_takes_room_from_the_notices():
+    bench, name = Bench(name="n" * 60), "n" * 64
+    for value in range(50, 54):
+        bench.learn(value)
+        bench.hear(Push([], [gone(value, 1, name)], ["closed"]))
+    long = (card(60)._replace(name=name), 1, 0)
+    bench.hear(Push([long], [], seat=Seat(1, True, long)))
+    assert len(bench.hear(Request([], [], None))[0][1].notices) == 2

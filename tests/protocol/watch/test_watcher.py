@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from maxgossip.protocol.watch.messages import Push, Reply, Request
+from maxgossip.protocol.watch.messages import Push, Reply, Request, Seat
 from maxgossip.protocol.watch.retired import FINAL
 from maxgossip.protocol.wire.lifeline import Dial, HangUp, Hello, Knock, Sound, Welcome
 from tests.protocol.watch.bench import CODEC, Bench, at, card, gone
@@ -456,3 +456,46 @@ def test_lifelines_follow_the_table():
 
 def test_with_lifelines_off_it_calls_nobody():
     assert watching(50, lifeline=False).watch.lifelines.lines == {}
+
+
+@pytest.mark.parametrize("coordinators", [(), ("hub:1",)])
+def test_at_half_the_interval_all_happens_in_half_the_time(coordinators):
+    def times(interval):
+        bench = Bench(interval=interval, pause_timeout=8 * interval, coordinators=coordinators)
+        bench.learn(50, 40, 30)
+        for value in range(2, 9):
+            bench.machine.set_value(value * 100 if value % 2 else 1, 0)
+        bench.machine.set_value(1, 0)
+        bench.run(2.2 * interval)
+        bench.greet(50)
+        bench.run(2.7 * interval)
+        bench.report(50, "acknowledged")
+        bench.run(50 * interval)
+        assert bench.ranking == [1]
+        return [(t / interval, to) for t, to, _ in bench.sent]
+
+    assert times(0.5) == times(1)
+
+
+def test_its_probes_carry_what_it_knows_and_its_knock_names_the_lifeline():
+    bench = frozen()
+    seat = Seat(1, True, bench.record(50))
+    bench.learn(40)
+    bench.hear(Push([], [gone(40, 9_000_000)], ["closed"], None, seat))
+    probe = bench.wake(4.75)[0][1]
+    assert (probe.evidence, probe.frozen, probe.seat[:2]) == (["closed"], [50], (1, True))
+    assert (4.625, Knock(50)) in bench.orders
+
+
+def test_any_fresh_record_ends_a_suspicion_that_no_close_began():
+    bench = watching(50)
+    bench.run(4.6)
+    bench.learn(50)
+    bench.run(5)
+    assert probes(bench) == [4.5]
+
+
+def test_a_private_verdict_is_not_sent_to_a_peer_that_shows_the_record():
+    bench = watching(50)
+    bench.run(6)
+    assert [m.notices for _, m in bench.hear(Request([(card(50), 1, 0)], [], None), 7)] == [[]]
