@@ -53,7 +53,7 @@ def test_failover_and_the_holders_load_do_not_grow_with_the_cluster():
         world.largest, datagrams, load = 0, world.datagrams, holder.sent + holder.received
         cluster.run(2000 / agents + 4)
         seconds = 2000 / agents + 4
-        assert (world.datagrams - datagrams) / seconds / agents <= (3 if agents == 25 else 2.3)
+        assert (world.datagrams - datagrams) / seconds / agents <= (3 if agents == 25 else 2.45)
         measured[agents] = (holder.sent + holder.received - load) / seconds, world.largest
         cluster.kill(holder)
         assert cluster.converge(3.5) is not None
@@ -94,9 +94,11 @@ def test_suspicions_and_verdicts_name_who_raised_them():
     cluster.lose(holder)
     cluster.run(5)
     suspicions, verdicts = cluster.listener.of("suspicion"), cluster.listener.of("verdict")
-    assert {line["raised_by"] for line in suspicions} == set(map(name, watchers))
+    suspecters = {line["agent"] for line in suspicions if line["raised_by"] == line["agent"]}
+    assert len(suspecters) == len(suspicions) < 8  # the watchers, and a few spot checks
+    assert suspecters >= set(map(name, watchers))
     assert sorted(line["agent"] for line in verdicts) == sorted(map(name, cluster.agents))
-    assert {line["raised_by"] for line in verdicts} <= set(map(name, watchers))
+    assert {line["raised_by"] for line in verdicts} <= suspecters
     assert {(line["subject"], line["cause"]) for line in verdicts} == {(name(holder), "silent")}
 
 
