@@ -190,3 +190,18 @@ def test_the_seats_name_too_takes_room_from_the_notices():
     long = (card(60)._replace(name=name), 1, 0)
     bench.hear(Push([long], [], seat=Seat(1, True, long)))
     assert len(bench.hear(Request([], [], None))[0][1].notices) == 2
+
+
+def test_a_holder_that_listens_everywhere_is_known_by_the_host_that_sent_its_record():
+    bench = Bench()
+    bench.hear(Push([(card(50)._replace(address=pack_address(("::", 50))), 1, 0)], []))
+    assert bench.watch.belief().holder.address == "10.0.0.1:50"
+
+
+def test_a_push_that_was_held_back_goes_out_with_no_other_cause_to_wake():
+    bench = Bench(peers=[2])
+    bench.wake(0)
+    for value in range(2, 7):
+        bench.machine.set_value(value, 0)
+    bench.run(0.9)
+    assert bench.times(Push)[-1] == 0.5
