@@ -38,6 +38,7 @@ def test_the_bounds_of_a_kill_hold_the_truth(simulate, algorithm, seed):
     assert blind["holder"] == told["holder"] and blind["converged"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("fault", ["pause", "partition"])
 def test_a_pause_or_a_partition_is_no_death(simulate, algorithm, fault):
@@ -46,6 +47,7 @@ def test_a_pause_or_a_partition_is_no_death(simulate, algorithm, fault):
     assert blind["spurious_resets"]["total"] == outcome.spurious_resets > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [*ALGORITHMS, "counter"])
 def test_under_churn_no_death_is_invented_or_misplaced(simulate, algorithm):
     outcome, told, blind = simulate(algorithm, "1", churn=3, duration=40, silent_share=0.5)

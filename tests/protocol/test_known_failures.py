@@ -49,6 +49,7 @@ def test_the_holder_restarts_lower_while_its_old_packets_are_in_flight(algorithm
     assert stays_right(cluster, within=40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pause", [60, HORIZON + 60])
 @pytest.mark.parametrize("suspended", [False, True])
 def test_a_long_paused_peer_still_carries_a_dead_maximum(algorithm, pause, suspended):
@@ -109,6 +110,7 @@ def test_another_clusters_agent_takes_over_an_address(algorithm):
     assert cluster.agents[0].machine.endpoint.dropped["cluster"] > 0
 
 
+@pytest.mark.slow
 def test_halves_rejoin_after_a_long_partition_with_the_coordinator_down(algorithm):
     cluster = settled(algorithm, 8)
     cluster.world.detach(cluster.coordinators[0])
@@ -121,6 +123,7 @@ def test_halves_rejoin_after_a_long_partition_with_the_coordinator_down(algorith
     assert stays_right(cluster, within=30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", [1, 5], ids=["runner-up", "other"])
 def test_an_overloaded_or_frozen_agent_harms_only_itself(algorithm, rank):
     cluster = settled(algorithm)

@@ -4,6 +4,7 @@ from maxgossip.lab.model import paper
 from tests.lab.model.reference import ROWS, TOLERANCE, deviation, options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", [r for r in ROWS if int(r["agents"]) <= 20], ids=options)
 def test_the_mean_is_that_of_the_independent_model(row):
     # Enough runs that the tolerance is four standard errors.

@@ -20,6 +20,7 @@ def test_agents_may_start_before_the_coordinator():
     assert stays_right(cluster, within=15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", EVERY_ALGORITHM)
 def test_gossip_goes_on_without_the_coordinator_and_agents_refill_it(algorithm):
     cluster = settled(algorithm)

@@ -8,6 +8,7 @@ from tests.protocol.fuzz.shapes import play
 from tests.protocol.fuzz.target import ROLES, SOURCES, Target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("role", "aggregate"), ROLES)
 @settings(max_examples=60)
 @given(rng=st.randoms(use_true_random=True), data=st.data())

@@ -8,6 +8,7 @@ from maxgossip.lab.network.world import Links
 from tests.machines import EVERY_ALGORITHM, settled, stays_right
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("how", "most"), [("stop", 8), ("kill", 40)])
 def test_hybrid_recovers_in_time(how, most):
     times = []
@@ -18,6 +19,7 @@ def test_hybrid_recovers_in_time(how, most):
     assert median(times) <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["counter", "timeout", "hybrid"])
 @pytest.mark.parametrize("threshold", ["auto", "grow"])
 def test_no_estimate_moves_at_rest_even_at_30_percent_loss(algorithm, threshold):

@@ -21,6 +21,7 @@ def holders(cluster):
     return {agent.machine.status()["holder"] for agent in cluster.agents}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agents", "how", "leavers", "most"),
     [
@@ -111,6 +112,7 @@ def test_no_false_drop_in_100_000_agent_intervals_at_30_percent_loss():
     assert cluster.listener.of("suspicion_cleared")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [1.7, 2, 2.3, 5, 11.7, 13, 40])
 @pytest.mark.parametrize("watchers_with_holder", [0, 3])
 def test_a_healed_partition_causes_no_dip(length, watchers_with_holder):
@@ -248,6 +250,7 @@ def test_many_agents_starting_in_one_instant_accuse_nobody():
     assert cluster.listener.of("suspicion") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("round_trip", "failure_timeout"), [(1.3, None), (3, 6)])
 def test_round_trips_shorter_than_the_failure_timeout_cause_no_drop(round_trip, failure_timeout):
     cluster = settled("watch", links=Links(round_trip / 2), failure_timeout=failure_timeout)

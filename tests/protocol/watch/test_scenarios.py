@@ -61,6 +61,7 @@ def test_a_crash_during_a_pause_does_not_wait_for_the_pause_timeout():
     assert cluster.converge(0.1) is not None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tcp", ["dropped", "rejected"])
 @pytest.mark.parametrize("loss", [0, 0.3])
 def test_a_firewall_on_tcp_costs_only_the_speed_up(tcp, loss):
@@ -95,6 +96,7 @@ def test_a_holder_without_a_listener_is_judged_by_the_failure_timeout():
     assert evidence(cluster) == {"unreachable"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [4, 7, 18])
 def test_a_deaf_holder_changes_an_agents_holder_at_most_four_times(seed):
     cluster = settled("watch", 25, seed)
@@ -142,6 +144,7 @@ RING = [(n, (n + 1) % 10) for n in range(10)]
 MESHES = [(a, b) for a in range(12) for b in range(a) if a // 6 == b // 6] + [(0, 6)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edges", [RING, MESHES], ids=["ring", "two meshes and a bridge"])
 @pytest.mark.parametrize("seed", range(3))
 def test_where_only_named_peers_can_be_reached_nothing_flaps(edges, seed):
