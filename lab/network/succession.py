@@ -38,12 +38,14 @@ class LeadershipTrial:
         self.cluster = SimulatedCluster(
             settings, seed, coordinators=rng.choice((0, 1, 1, 2)), listener=self._hear
         )
-        self.excused = 0  # overlaps of the kind that docs/leadership.md lists for lost packets
+        self.excused = 0  # overlaps of the kinds that docs/leadership.md lists for lost packets
         self._hosts = [(f"10.1.0.{number}", 7400) for number in range(1, size + 1)]
         self._values = rng.choice((range(1), range(3), range(100), range(100)))
         self._acting: list[Agent] = []
         self._overtaken: set[Agent] = set()
         self._stopping: set[Agent] = set()
+        self._was_reset: set[Agent] = set()
+        self._taken_for_crashed: set[Agent] = set()
         self._starts = 0
 
     def run(self) -> None:
@@ -64,7 +66,7 @@ class LeadershipTrial:
     def _faults(self) -> list[Callable[[], None]]:
         cluster = self.cluster
         faults = [self._stop, self._kill, self._lose, self._revalue, self._revalue, self._degrade]
-        faults += [lambda: cluster.kernels.reset(self._victim()), self._restart_coordinator]
+        faults += [self._reset, self._restart_coordinator]
         if cluster.settings.min_agents > 1:
             faults += [self._partition, self._partition, cluster.heal]
         return faults
@@ -110,6 +112,10 @@ class LeadershipTrial:
 
     def _revalue(self) -> None:
         self.cluster.set_value(self._victim(), self._value())
+
+    def _reset(self) -> None:
+        self._was_reset.add(agent := self._victim())
+        self.cluster.kernels.reset(agent)
 
     def _degrade(self) -> None:
         choice, world = self._rng.choice, self.cluster.world
@@ -162,6 +168,8 @@ class LeadershipTrial:
         elif name and event.name == "stopped_leading":
             took = self.cluster.settings.grace * self._rng.choice((0, self._rng.random(), 1))
             self.cluster.world.later(took, lambda: self._end_work(self._agents[name]))
+        elif event.name == "verdict" and event.fields["evidence"] == "closed":
+            self._taken_for_crashed |= self._was_reset & {self._agents[event.fields["subject"]]}
 
     def _begin_work(self, agent: Agent) -> None:
         assert agent.machine.watch
@@ -177,6 +185,8 @@ class LeadershipTrial:
     def _is_excused(self, newer: Agent, older: Agent) -> bool:
         """Only where so many packets in a row were lost that a live leader was given up."""
         assert newer.machine.watch and older.machine.watch
+        if older in self._taken_for_crashed and self.cluster.world.links.loss:
+            return True
         if self.cluster.settings.min_agents > 1:
             return False
         kept = newer.machine.watch.table.retired.gone(older.machine.watch.table.own.card.id)
@@ -186,6 +196,7 @@ class LeadershipTrial:
         if agent in self._acting:
             self._acting.remove(agent)
             self._overtaken.discard(agent)
+            self._taken_for_crashed.discard(agent)
             self.cluster.world.call(agent, lambda machine, now: machine.set_working(False, now))
             if agent in self._stopping:
                 self.cluster.stop(agent)
