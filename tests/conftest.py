@@ -1,11 +1,15 @@
 import fcntl
 import os
+import signal
 
 import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+
+# A shell starts its background jobs with SIGINT ignored, and every child would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Folders whose tests use real sockets. Each group stays on one xdist worker, with its slow set-up.
 GROUPS = {
