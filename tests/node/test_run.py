@@ -194,12 +194,13 @@ async def test_a_leader_gives_way_only_beyond_the_margin(replicas):
 
 
 async def test_a_leader_needs_min_agents_to_start_and_to_go_on(replicas):
-    flags = ("--min-agents=2", "--status-interval=0.1", "--failure-timeout=0.3")
+    flags = ("--min-agents=2", "--status-interval=0.1", "--failure-timeout=0.3", "--lease=3")
     replica = replicas.run("a", *flags)
     await has_settled(replica)
+    assert (await replica.logs("waiting"))["reason"] == "too_few_agents"
     assert replicas.turns() == []
     address = (await replica.logs("started"))["address"]
-    async with Agent(None, peers=address, algorithm="watch", interval=0.05):
+    async with Agent(None, peers=address, algorithm="watch", interval=0.05, lease=3, min_agents=2):
         await replicas.works(replica)
     await until(lambda: len(replica.logged("job_ended")) == len(replica.logged("job_started")))
     assert replica.logged("stopped_leading")[-1]["reason"] == "too_few_agents"

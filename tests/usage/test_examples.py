@@ -21,8 +21,6 @@ from tests.require import missing
 from tests.usage.pages import blocks, on_free_ports
 from tests.usage.proxied import client, typed_in
 
-pytestmark = pytest.mark.cluster
-
 
 @pytest.fixture(autouse=True)
 def maxgossip_on_the_path(monkeypatch):
@@ -51,6 +49,15 @@ def test_the_router_sends_each_task_to_the_least_loaded_worker():
     ]
 
 
+@pytest.mark.parametrize(
+    "code", [*blocks("README.md", "python"), *blocks("docs/library.md", "python")], ids=count()
+)
+def test_the_python_in_the_docs_prints_what_it_says(code):
+    promised = re.findall(r"print\(.*\)  # (.*)", code)
+    assert promised and python("-c", on_free_ports(code)).splitlines() == promised
+
+
+@pytest.mark.cluster
 async def test_one_of_three_replicas_runs_the_scheduler_through_a_stop_and_a_kill(tmp_path):
     addresses, output = free_addresses(3), tmp_path / "output"
 
@@ -81,6 +88,7 @@ def stop_impatiently(script):
     pytest.fail("the script does not end")
 
 
+@pytest.mark.cluster
 def test_the_highest_load_is_followed_as_it_moves():
     script = on_free_ports((ROOT / "examples" / "highest_load.sh").read_text())
     with in_session("sh", "-c", script) as example:
@@ -103,6 +111,7 @@ def copy_on_free_ports(example, root):
     return folder
 
 
+@pytest.mark.cluster
 def test_haproxy_follows_the_leader_through_a_switchover_and_a_kill(tmp_path):
     if not shutil.which("haproxy"):
         missing("haproxy", "haproxy is not installed")
@@ -123,6 +132,7 @@ def test_haproxy_follows_the_leader_through_a_switchover_and_a_kill(tmp_path):
         assert stop_impatiently(example) == (0, [])
 
 
+@pytest.mark.cluster
 def test_sqlite_refuses_a_leader_that_wakes_after_its_successor_has_written(tmp_path):
     script = copy_on_free_ports("fencing", tmp_path) / "freeze.py"
     with in_session(sys.executable, script) as example:
@@ -131,11 +141,3 @@ def test_sqlite_refuses_a_leader_that_wakes_after_its_successor_has_written(tmp_
     old, new, refused = map(int, re.findall(r"with token (\d+)", output))
     assert refused == old < new
     assert output.endswith("stale fencing token\nthe ledger has entries from old, then new\n")
-
-
-@pytest.mark.parametrize(
-    "code", [*blocks("README.md", "python"), *blocks("docs/library.md", "python")], ids=count()
-)
-def test_the_python_in_the_docs_prints_what_it_says(code):
-    promised = re.findall(r"print\(.*\)  # (.*)", code)
-    assert promised and python("-c", on_free_ports(code)).splitlines() == promised

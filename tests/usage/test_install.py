@@ -10,8 +10,6 @@ from tests.deploy.engine import ROOT
 from tests.usage.pages import all_blocks, blocks
 from tests.usage.tutorial import Reader
 
-pytestmark = pytest.mark.cluster
-
 PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
 
 
@@ -37,31 +35,26 @@ def repository(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def home(tmp_path_factory):
-    home = tmp_path_factory.mktemp("home")
+def environments(repository, tmp_path_factory):
+    """Both are made before any test here takes its turn with a cluster."""
+    wheels = tmp_path_factory.mktemp("wheels")
+    run(*PIP, "wheel", "--no-deps", repository, cwd=wheels)
+    sources = {"wheel": next(wheels.glob("*.whl")), "git URL": f"git+{repository.as_uri()}"}
+    return {
+        way: install(source, tmp_path_factory.mktemp("home")) for way, source in sources.items()
+    }
+
+
+def install(source, home):
     run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=home)
-    return home
+    options = ("--no-compile", "--constraint", ROOT / "constraints.txt")
+    run(*PIP, "--python", "venv", "install", *options, source, cwd=home)
+    return home / "venv" / "bin"
 
 
-@pytest.fixture(scope="module", params=["wheel", "git URL"])
-def installed(request, repository, home):
-    source = f"git+{repository.as_uri()}"
-    if request.param == "wheel":
-        run(*PIP, "wheel", "--no-deps", repository, cwd=home)
-        (source,) = home.glob("*.whl")
-    pip = (*PIP, "--python", "venv")
-    run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", source, cwd=home)
-    yield home / "venv" / "bin"
-    run(*pip, "uninstall", "--yes", "maxgossip", cwd=home)
-
-
-def test_the_demo_and_its_report_run_beside_a_users_modules(installed, tmp_path):
-    for name in ("cli", "node", "protocol", "msgpack"):
-        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module was loaded')")
-    demo = ("demo", "--agents=3", "--interval=0.05", "--seed=1", "--log-file=demo.log")
-    assert "kill the holder" in run(installed / "maxgossip", *demo, cwd=tmp_path)
-    run(installed / "maxgossip", "report", "demo.log", "--html=run.html", cwd=tmp_path)
-    assert "plotly.js v" in (tmp_path / "run.html").read_text()
+@pytest.fixture(params=["wheel", "git URL"])
+def installed(request, environments):
+    return environments[request.param]
 
 
 @pytest.mark.parametrize("installed", ["wheel"], indirect=True)
@@ -74,10 +67,21 @@ def test_a_users_script_type_checks_and_a_wrong_one_does_not(installed, tmp_path
     assert len(errors) == 1 and errors[0].startswith("wrong.py:2") and "arg-type" in errors[0]
 
 
+@pytest.mark.cluster
+def test_the_demo_and_its_report_run_beside_a_users_modules(installed, tmp_path):
+    for name in ("cli", "node", "protocol", "msgpack"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module was loaded')")
+    demo = ("demo", "--agents=3", "--interval=0.05", "--seed=1", "--log-file=demo.log")
+    assert "kill the holder" in run(installed / "maxgossip", *demo, cwd=tmp_path)
+    run(installed / "maxgossip", "report", "demo.log", "--html=run.html", cwd=tmp_path)
+    assert "plotly.js v" in (tmp_path / "run.html").read_text()
+
+
+@pytest.mark.cluster
 @pytest.mark.parametrize("installed", ["wheel"], indirect=True)
 def test_the_tutorial_works_as_typed(installed, tmp_path):
-    (_, install), (_, enter), *steps = all_blocks("docs/tutorial.md")
-    assert install.endswith("~/tutorial/venv/bin/pip install .\n")  # which `installed` has done
+    (_, first), (_, enter), *steps = all_blocks("docs/tutorial.md")
+    assert first.endswith("~/tutorial/venv/bin/pip install .\n")  # which `installed` has done
     (tmp_path / "tutorial").mkdir()
     (tmp_path / "tutorial" / "venv").symlink_to(installed.parent)
     with Reader(tmp_path) as reader:
