@@ -1,6 +1,7 @@
 """Who leads, and when, in simulated clusters. The interval is 1 s."""
 
 import math
+from itertools import cycle
 
 import pytest
 
@@ -149,13 +150,18 @@ def test_agents_with_no_value_follow_and_never_hold(algorithm):
     }
 
 
-def test_two_that_are_each_first_at_another_coordinator_are_not_both_alone():
+def at_two_coordinators(*values):
+    """Each agent reaches only one of them, by turns."""
     cluster = empty(coordinators=2)
     cluster.run(100)
-    near = [each.address for each in cluster.coordinators]
-    agents = [cluster.start(value) for value in (1, 2)]
-    far = {(agent.address, at) for agent, at in zip(agents, near, strict=True)}
+    agents = [cluster.start(value) for value in values]
+    far = {(agent.address, at.address) for agent, at in zip(agents, cycle(cluster.coordinators))}
     cluster.world.cut = lambda source, to: (source, to) in far
+    return cluster, agents
+
+
+def test_two_that_are_each_first_at_another_coordinator_are_not_both_alone():
+    cluster, _ = at_two_coordinators(1, 2)
     cluster.run(0.5)
     cluster.heal()
     cluster.run(5)
@@ -163,12 +169,7 @@ def test_two_that_are_each_first_at_another_coordinator_are_not_both_alone():
 
 
 def test_two_pairs_that_have_each_reached_another_coordinator_elect_one_leader():
-    cluster = empty(coordinators=2)
-    cluster.run(100)
-    near = [each.address for each in cluster.coordinators]
-    agents = [cluster.start(value) for value in (1, 2, 3, 4)]
-    far = {(agent.address, at) for agent, at in zip(agents, 2 * near, strict=True)}
-    cluster.world.cut = lambda source, to: (source, to) in far
+    cluster, agents = at_two_coordinators(1, 2, 3, 4)
     cluster.run(3)
     assert (len(cluster.listener.of("ready")), leaders(cluster)) == (4, [])
     cluster.heal()
