@@ -6,20 +6,24 @@ afresh, and an agent that wakes from a stall never says that it still leads.
 
 import asyncio
 import contextlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from maxgossip.node.changes import SwitchoverError
 from maxgossip.node.deadline import Deadline, Deadlines
 from maxgossip.protocol.belief import Leader
 from maxgossip.protocol.machine import AgentMachine
-from maxgossip.protocol.watch.algorithm import Watch
 from maxgossip.runtime import clock
 from maxgossip.runtime.udp import Driver
+
+if TYPE_CHECKING:
+    from maxgossip.protocol.watch.algorithm import Watch
+
+HEAD_START_S = 0.01  # of a successor, whom news of our departure would only hold up
 
 
 class Role:
     def __init__(
-        self, machine: AgentMachine, watch: Watch, driver: Driver, deadlines: Deadlines
+        self, machine: AgentMachine, watch: "Watch", driver: Driver, deadlines: Deadlines
     ) -> None:
         self._machine = machine
         self._watch = watch
@@ -73,6 +77,8 @@ class Role:
 
     async def hand_over(self) -> None:
         """Call it last before leaving. It returns at once unless its vote may be needed."""
+        if self._election.votes_until > clock.now():
+            await asyncio.sleep(HEAD_START_S)
         self._machine.hand_over(clock.now())
         self._driver.flush()
         while (left := self._election.votes_until - clock.now()) > 0:

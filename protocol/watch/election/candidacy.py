@@ -9,6 +9,7 @@ bid for the role, so a leader never gives way to an agent that cannot use it.
 """
 
 import math
+from collections.abc import Iterable
 
 from maxgossip.protocol.algorithm import Context
 from maxgossip.protocol.watch.election.poll import Poller, Send
@@ -16,7 +17,7 @@ from maxgossip.protocol.watch.election.preemption import outranks
 from maxgossip.protocol.watch.election.rivals import Rivals
 from maxgossip.protocol.watch.election.terms import Terms
 from maxgossip.protocol.watch.election.voting import Voting
-from maxgossip.protocol.watch.messages import Ballot, Bid
+from maxgossip.protocol.watch.messages import Ballot, Bid, Stance
 from maxgossip.protocol.watch.records import Entry, Ranking, address_of
 
 # In heartbeats.
@@ -24,6 +25,7 @@ POLL_LASTS = 3
 TURN = 2  # that each better agent gets
 HEIRS_TURN = 4
 INVITED_FOR = 3
+FIRST_TRY = 0.25  # from a release, left to the next in turn; too short for a second round
 # Below a majority, where a holder that keeps changing would poll all the time.
 POLL_EVERY = 1.0  # intervals
 POLL_BURST = 3
@@ -114,6 +116,14 @@ class Candidacy:
                 self.deadline = min(self.deadline, runs_out)
                 return
         turn = self._turn()
+        if now < (first_try_ends := self._first_try_ends()):
+            # As in Raft's transfer of leadership, the next in turn needs no pre-vote.
+            if turn:
+                self.withdraw()
+                self.deadline = first_try_ends
+            else:
+                self._ask(())
+            return
         poller = self._poll(standing=not turn)
         if self._voting.obstacle(poller, ("free",)):
             return
@@ -121,7 +131,14 @@ class Candidacy:
         if now < (ask_at := max(self._free_since + turn, self._not_before)):
             self.deadline = min(self.deadline, ask_at)
         elif terms.leader or poller.all_heard:  # a new cluster may still be assembling
-            self._ask(poller)
+            self._ask(poller.stances.values())
+
+    def _first_try_ends(self) -> float:
+        """Long ago, unless another agent's lease has just been released."""
+        terms, last = self._terms, self._terms.leader
+        if last is None or terms.held or self._rivals.is_own(last.member.id):
+            return -math.inf
+        return last.born + FIRST_TRY * self._heartbeat
 
     def _turn(self) -> float:
         """How long it leaves the lease to others."""
@@ -159,7 +176,7 @@ class Candidacy:
         # Any two majorities meet, but a cluster that has had no leader may still be assembling.
         enough = poller.all_heard or (terms.leader is not None and poller.most_heard)
         if enough and not self.watched and not self._voting.obstacle(poller, ("free",)):
-            self._ask(poller)
+            self._ask(poller.stances.values())
 
     def _time_to_stop(self) -> float:
         """That a leader which is cut off needs, to notice it and end its work."""
@@ -221,8 +238,8 @@ class Candidacy:
             self._context.endpoint.emit("info", "waiting", reason=obstacle, hint=HINTS[obstacle])
         self.obstacle = obstacle
 
-    def _ask(self, pre_vote: Poller) -> None:
-        highest = max([self._terms.number, *(each.token for each in pre_vote.stances.values())])
+    def _ask(self, stances: Iterable[Stance]) -> None:
+        highest = max([self._terms.number, *(each.token for each in stances)])
         self.poller = self._voting.ask(highest, self._ranking.own.member.id)
         if self.poller:
             self.poller.include(map(address_of, self._ranking.others.values()))

@@ -8,6 +8,7 @@ from maxgossip.lab.network.world import Links
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.watch.election.timing import own_timing
 from tests.machines import Journal
+from tests.protocol.watch.bench import CODEC
 
 HOSTS = [(f"10.1.0.{number}", 7400) for number in range(1, 6)]
 AT_ONCE = 0.02
@@ -101,6 +102,54 @@ def test_a_stop_or_a_crash_frees_the_voters_at_once_and_the_token_rises(how):
     getattr(hosts.cluster, how)(hosts[1])
     assert hosts.until(2) < AT_ONCE
     assert hosts.logged("leading", "token")[0] > token
+
+
+def polls(hosts, n):
+    """For each that this agent sends from now on: when, and whether it asks for a vote."""
+    sent, began = [], hosts.world.now
+
+    def overhear(data, source, to):
+        if source == HOSTS[n - 1] and (ballot := getattr(CODEC.decode(data), "ballot", None)):
+            sent.append((hosts.world.now - began, ballot.round is not None))
+
+    hosts.world.on_send = overhear
+    return sent
+
+
+def test_after_a_release_the_next_in_turn_asks_for_votes_with_no_pre_vote():
+    hosts = led()
+    sent = polls(hosts, 2)
+    hosts.cluster.stop(hosts[1])
+    hosts.until(2)
+    assert sent and all(asks for _, asks in sent)
+
+
+def test_after_a_release_the_others_poll_only_if_the_first_try_fails():
+    hosts = led(5)
+    hosts.world.pause(hosts[2])
+    sent = polls(hosts, 3)
+    hosts.cluster.stop(hosts[1])
+    hosts.until(3)
+    assert sent[0] == (pytest.approx(0.075, abs=0.005), False)
+
+
+def test_a_first_try_that_fails_is_followed_by_pre_votes_alone():
+    hosts = led()
+    hosts.cut({(HOSTS[1], HOSTS[0]), (HOSTS[1], HOSTS[2])})
+    sent = polls(hosts, 2)
+    hosts.cluster.stop(hosts[1])
+    hosts.world.run(5)
+    assert {asks for at, asks in sent if at < 0.3} == {True}
+    assert {asks for at, asks in sent if at > 0.31} == {False}
+
+
+def test_a_leader_that_has_lost_its_voters_asks_for_no_vote_after_its_own_release():
+    hosts = led()
+    hosts.cut({(other, HOSTS[0]) for other in HOSTS})
+    assert hosts.world.run(5, lambda: hosts.election(1).office is None)
+    sent = polls(hosts, 1)
+    hosts.world.run(1)
+    assert {asks for _, asks in sent} == {False}
 
 
 def test_a_leader_that_stops_just_after_a_cold_start_has_vouched_for_its_voters():
