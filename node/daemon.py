@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from maxgossip.node.agent import Agent
 from maxgossip.node.changes import Change, State
-from maxgossip.node.commands.hooks import OnChange, OnLeader, ValueCommand
 from maxgossip.protocol.values import Value
 
 if TYPE_CHECKING:
+    from maxgossip.node.commands.hooks import OnChange, OnLeader, ValueCommand
     from maxgossip.node.commands.job import Command, Job
 
 ABSENCE_INTERVALS = 5
@@ -32,16 +32,14 @@ class Daemon(Agent):
     ) -> None:
         """With `ask_first`, the value command is run before the agent joins."""
         super().__init__(value, **arguments)
-        timeout, log = hooks.command_timeout, self._dispatch
-        self._hooks = hooks
-        self._ask_first = ask_first
-        self._source = (
-            ValueCommand(hooks.value_command, timeout, log) if hooks.value_command else None
-        )
         if hooks.on_leader and self._settings.algorithm != "watch":
             raise ValueError("on_leader: there is a leader only under --algorithm watch")
-        given = ((OnChange, hooks.on_change), (OnLeader, hooks.on_leader))
-        self._followers = [kind(command, timeout, log) for kind, command in given if command]
+        self._hooks = hooks
+        self._ask_first = ask_first
+        self._source: ValueCommand | None = None
+        self._followers: list[OnChange | OnLeader] = []
+        if hooks.value_command or hooks.on_change or hooks.on_leader:
+            self._load_hooks()
         self._tasks: list[asyncio.Task[None]] = []
         self._set_aside: list[Value | None] = []  # its value, while it stands aside
         self.job: Job | None = None
@@ -86,6 +84,15 @@ class Daemon(Agent):
         about = {"failures": self._source.in_a_row, "error": self._source.error}
         return super().status() | {"value_command": about}
 
+    def _load_hooks(self) -> None:
+        from maxgossip.node.commands.hooks import OnChange, OnLeader, ValueCommand
+
+        hooks, timeout, log = self._hooks, self._hooks.command_timeout, self._dispatch
+        if hooks.value_command:
+            self._source = ValueCommand(hooks.value_command, timeout, log)
+        given = ((OnChange, hooks.on_change), (OnLeader, hooks.on_leader))
+        self._followers = [kind(command, timeout, log) for kind, command in given if command]
+
     def _why_not_ready(self) -> str | None:
         # Where there is no value to fall back on, or no limit, one failure is enough.
         most = 1 if self.value is None else self._hooks.value_failures or 1
@@ -106,7 +113,7 @@ class Daemon(Agent):
             follow = hook.follow(self._states, ABSENCE_INTERVALS * self._settings.interval)
             self._tasks.append(asyncio.create_task(follow))
 
-    async def _first_value(self, source: ValueCommand) -> Value | None:
+    async def _first_value(self, source: "ValueCommand") -> Value | None:
         """It never joins with a made-up value, which could become the maximum."""
         async with AsyncExitStack() as waiting:
             if self._http_socket:

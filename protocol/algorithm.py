@@ -7,13 +7,11 @@ An agent with no value has None.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
 from random import Random
 from typing import Any, NamedTuple
 
 from maxgossip.protocol.belief import Belief
 from maxgossip.protocol.discovery.directory import Directory
-from maxgossip.protocol.discovery.peers import Peers
 from maxgossip.protocol.discovery.readiness import Readiness
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value
@@ -28,20 +26,26 @@ class Acknowledge(NamedTuple):
     token: int
 
 
-@dataclass(slots=True)
 class Context:
-    settings: Settings
-    endpoint: Endpoint
-    directory: Directory
-    readiness: Readiness
-    rng: Random
-    changed: Callable[[str], None]  # call it with the reason when the estimate or holder moves
-    wall_clock: Callable[[], float] = float  # seconds since 1970; only tokens use it
-    absences: int = 0  # times that others may have taken this agent for gone
-
-    @property
-    def peers(self) -> Peers:
-        return self.directory.peers
+    def __init__(
+        self,
+        settings: Settings,
+        endpoint: Endpoint,
+        directory: Directory,
+        readiness: Readiness,
+        rng: Random,
+        changed: Callable[[str], None],
+        wall_clock: Callable[[], float] = float,
+    ) -> None:
+        self.settings = settings
+        self.endpoint = endpoint
+        self.directory = directory
+        self.peers = directory.peers
+        self.readiness = readiness
+        self.rng = rng
+        self.changed = changed  # call it with the reason when the estimate or holder moves
+        self.wall_clock = wall_clock  # seconds since 1970; only tokens use it
+        self.absences = 0  # times that others may have taken this agent for gone
 
     def send(self, message: Message, to: Address) -> None:
         if self.settings.trace:
@@ -81,6 +85,11 @@ class Algorithm(ABC):
     @property
     @abstractmethod
     def y(self) -> Value | None: ...
+
+    @property
+    def stride(self) -> int:
+        """The intervals from one tick to the next."""
+        return 1
 
     @abstractmethod
     def belief(self) -> Belief: ...

@@ -16,7 +16,7 @@ class Estimate:
         self._half_life = settings.smoothing
         self._endpoint = endpoint
         self._logged: Value | None = None
-        self._falling = False
+        self.falling = False
         self._smoother: Smoother | None = None
 
     @property
@@ -33,17 +33,17 @@ class Estimate:
     def changed(self, reason: str) -> None:
         y, now = self._algorithm.y, self._endpoint.now
         if y is None:
-            self._smoother, self._falling = None, False
+            self._smoother, self.falling = None, False
         elif self._half_life:
             self._smoother = self._smoother or Smoother(self._half_life, y, now)
             self._smoother.follow(y, now)
-            self._falling = self._smoother.at(now) != y
+            self.falling = self._smoother.at(now) != y
         change = {"estimate": self.value, "previous": self._logged, "reason": reason}
         self._endpoint.emit("info", "estimate", **change | self.fields())
         self._logged = self.value
 
     def tick(self) -> None:
-        if self._falling:
+        if self.falling:
             smoothed = self.fields()["smoothed"]
-            self._falling = smoothed != self.value
+            self.falling = smoothed != self.value
             self._endpoint.emit("info", "smoothed", smoothed=smoothed, estimate=self.value)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from random import Random
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from maxgossip.protocol.algorithm import Acknowledge, Context
 from maxgossip.protocol.departure import Departure
@@ -20,13 +20,13 @@ from maxgossip.protocol.estimate import Estimate
 from maxgossip.protocol.registry import find_algorithm
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient_optional
-from maxgossip.protocol.watch.algorithm import Watch
 from maxgossip.protocol.wire import orders
 from maxgossip.protocol.wire.addresses import LOOPBACK, Address, format_address
 from maxgossip.protocol.wire.codec import Codec
 from maxgossip.protocol.wire.endpoint import Endpoint
 
 if TYPE_CHECKING:
+    from maxgossip.protocol.watch.algorithm import Watch
     from maxgossip.protocol.watch.election.switchover import Switchover
     from maxgossip.protocol.wire.seal import Seal
 
@@ -66,7 +66,7 @@ class AgentMachine:
         )
         self.algorithm = algorithm(self._context, orient_optional(value, settings.aggregate))
         # Only `watch` has lifelines and a leader.
-        self.watch = self.algorithm if isinstance(self.algorithm, Watch) else None
+        self.watch = cast("Watch", self.algorithm) if settings.algorithm == "watch" else None
         self.estimate = Estimate(self.algorithm, settings, self.endpoint)
         self._host = host
         self._departure: Departure | None = None
@@ -123,6 +123,10 @@ class AgentMachine:
             if not self.readiness.ready and self.algorithm.introduces(message):
                 self.readiness.met()
                 self._review_leadership()
+            if self._next_tick > now + self.settings.interval and self.algorithm.stride == 1:
+                # News ends its rest. It keeps its phase, or all that heard would send at once.
+                self._next_tick = now + (self._next_tick - now) % self.settings.interval
+                self._set_timer()
 
     def wake(self, now: float) -> None:
         self.endpoint.now = now
@@ -279,6 +283,8 @@ class AgentMachine:
             if self._next_tick <= now:
                 self._next_tick = now + self.settings.interval
             self._tick()
+            if not self.estimate.falling:  # which is logged once an interval
+                self._next_tick += (self.algorithm.stride - 1) * self.settings.interval
         if now >= self.algorithm.deadline:
             self.algorithm.wake()
         if now >= self._next_status:

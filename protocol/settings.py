@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, get_args
 
 from maxgossip.protocol.text import check_label, check_tags
@@ -64,8 +65,10 @@ def parse_threshold(given: object) -> Threshold:
     raise ValueError(f"{given!r:.60} is not auto, grow or a whole number from 1 to {THRESHOLD_MAX}")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False, repr=False)  # each method that it writes slows an agent's start
 class Settings:
+    """A bad one raises a ValueError that begins with its name."""
+
     name: str
     cluster: str = DEFAULT_CLUSTER
     algorithm: str = "hybrid"
@@ -134,19 +137,19 @@ class Settings:
                 "a successor starts unless a majority is required"
             )
 
-    @property
+    @cached_property
     def holder_silence(self) -> float:
         """The failure timeout in force: how long the next in rank sits out a silent holder."""
         given = self.failure_timeout or PROFILES[self.profile].failure
         return given or DEFAULT_FAILURE_INTERVALS * self.interval
 
-    @property
+    @cached_property
     def silence(self) -> float:
         """The same for every other wait. Those measure no link, so they stop at the default."""
         least = DEFAULT_FAILURE_INTERVALS * min(self.interval, DEFAULT_INTERVAL_S)
         return max(self.holder_silence, least)
 
-    @property
+    @cached_property
     def pause(self) -> float:
         """The pause timeout in force. A failure timeout that is given alone covers pauses too."""
         if not self.lifeline:

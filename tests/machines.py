@@ -5,7 +5,7 @@ from random import Random
 from maxgossip.lab.network.cluster import SimulatedCluster
 from maxgossip.protocol.discovery import messages as discovery
 from maxgossip.protocol.machine import AgentMachine
-from maxgossip.protocol.registry import ALGORITHMS
+from maxgossip.protocol.registry import find_algorithm
 from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.wire import orders
 from maxgossip.protocol.wire.codec import Codec
@@ -32,7 +32,7 @@ def codec(algorithm="hybrid", **options):
     settings = Settings("codec", algorithm=algorithm, **options)
     return Codec(
         settings.cluster,
-        (*ALGORITHMS[algorithm].forms(settings), *discovery.FORMS, *orders.FORMS),
+        (*find_algorithm(algorithm).forms(settings), *discovery.FORMS, *orders.FORMS),
     )
 
 

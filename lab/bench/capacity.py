@@ -21,7 +21,7 @@ from maxgossip.lab.local.signals import run_until_signal
 from maxgossip.protocol.discovery import messages as discovery
 from maxgossip.protocol.discovery.registration import REFRESH_INTERVALS
 from maxgossip.protocol.paper import exchange
-from maxgossip.protocol.registry import ALGORITHMS
+from maxgossip.protocol.registry import find_algorithm
 from maxgossip.protocol.settings import DEFAULT_CLUSTER, DEFAULT_INTERVAL_S, Settings
 from maxgossip.protocol.watch import messages
 from maxgossip.protocol.watch.records import process_of
@@ -113,7 +113,7 @@ def _echo() -> Iterator[Address]:
 
 
 def _codec(algorithm: str) -> Codec:
-    forms = ALGORITHMS[algorithm].forms(Settings("load", algorithm=algorithm))
+    forms = find_algorithm(algorithm).forms(Settings("load", algorithm=algorithm))
     return Codec(DEFAULT_CLUSTER, forms)
 
 

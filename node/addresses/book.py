@@ -18,7 +18,7 @@ from maxgossip.runtime.udp import Driver
 AGAIN_IF_SILENT_S = 1.0
 AGAIN_S = 30.0
 SILENT_S = 2.0
-SILENT_INTERVALS = 3
+SILENT_EXCHANGES = 3
 PING_IF_SILENT_S = 1.0
 PING_S = 5.0
 MOST_PINGED = 64
@@ -43,7 +43,8 @@ class AddressBook:
     def cut_off(self) -> bool:
         machine = self._machine
         # Many named peers take long to fall silent one by one.
-        patience = max(SILENT_S, SILENT_INTERVALS * machine.settings.interval)
+        between = machine.algorithm.stride * machine.settings.interval
+        patience = max(SILENT_S, SILENT_EXCHANGES * between)
         if machine.peers and clock.now() > machine.endpoint.received_at + patience:
             return True
         return not (

@@ -14,9 +14,10 @@ from maxgossip.runtime.netlink import HostChanges
 from maxgossip.runtime.udp import Driver
 
 LOOKS_TO_WARN = 3
-# A look costs half as much as a second of gossip, so they thin out while there is no cause.
+# A look costs as much as an exchange, so they thin out while there is no cause.
 LOOKS_TO_REST = 5
-REST = 5  # times as far apart
+REST_INTERVALS = 25
+LEAST_REST, MOST_REST = 5, 30  # times as far apart
 
 
 class Advertisement:
@@ -61,12 +62,14 @@ class Roaming:
 
     async def follow(self) -> None:
         self._routes = self._book.routes()
+        rest = REST_INTERVALS * self._machine.settings.interval
+        rest = min(max(rest, LEAST_REST * LOOK_EVERY_S), MOST_REST * LOOK_EVERY_S)
         with closing(HostChanges()) as host:
             while True:
                 for _ in range(LOOKS_TO_REST):
                     await asyncio.sleep(LOOK_EVERY_S)
                     await self._review()
-                while not (self._book.cut_off or await host.wait(REST * LOOK_EVERY_S)):
+                while not (self._book.cut_off or await host.wait(rest)):
                     await self._review()
 
     async def _review(self) -> None:

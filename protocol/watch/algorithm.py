@@ -16,6 +16,7 @@ from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.values import Value, orient
 from maxgossip.protocol.watch.detector.indirect import IndirectProbes
 from maxgossip.protocol.watch.detector.probes import Detector, Verdict
+from maxgossip.protocol.watch.detector.schedule import DISTANT_PATIENCE, SMALL_CLUSTER
 from maxgossip.protocol.watch.digests import Digests
 from maxgossip.protocol.watch.election.leadership import Election
 from maxgossip.protocol.watch.forms import forms
@@ -53,6 +54,7 @@ from maxgossip.protocol.wire.orders import Report
 
 # In intervals.
 NEWS = 4.0
+STRIDE_AT_REST = 3  # below NEWS, so that one answer keeps digests in use until the next
 HORIZON = 300.0
 PUSH_EVERY = 0.5
 HUSH = 0.05  # that a push waits after a last message or a candidate's poll
@@ -85,6 +87,7 @@ class Watch(Algorithm):
         self._refuted = -1
         self._news = False
         self._version = self.table.version
+        self._calm_from = now
         self._next_push = -math.inf  # a token bucket, kept as the time of its next token
         self._hushed_until = -math.inf
         self._next_address_log = -math.inf
@@ -101,6 +104,16 @@ class Watch(Algorithm):
     @property
     def y(self) -> Value | None:
         return self.table.best[0].member.value if self.table.best else None
+
+    @property
+    def stride(self) -> int:
+        """The holder never rests, since it must notice its own stalls. Nor does an agent so far
+        from it that records arrive old: resting would age them until they looked dead."""
+        context, holder, now = self._context, self.table.holder, self._context.endpoint.now
+        if holder is None or holder is self.table.own or context.directory.size <= SMALL_CLUSTER:
+            return 1
+        fresh = now < holder.born + DISTANT_PATIENCE * context.settings.interval
+        return STRIDE_AT_REST if fresh and now >= self._calm_from and self.digests.in_use else 1
 
     def belief(self) -> Belief:
         table, now = self.table, self._context.endpoint.now
@@ -135,7 +148,7 @@ class Watch(Algorithm):
         others = () if context.readiness.ready else context.peers.sample(GREETED - 1)
         for each in dict.fromkeys([peer, *others] if peer else ()):
             self._request(each, None)
-        self.detector.tick()
+        self.detector.tick(self.stride)
         self.settle()
         self.detector.keep_lifelines()
 
@@ -198,6 +211,7 @@ class Watch(Algorithm):
         table, detector, election = self.table, self.detector, self.election
         reranked, self._version = table.version != self._version, table.version
         if reranked:
+            self._calm_from = self._context.endpoint.now + NEWS * self._context.settings.interval
             detector.review()
         self._report(reason)
         watched = election.watched

@@ -41,6 +41,11 @@ class Digests:
         self._whole_until = -math.inf
         self._heard_until = -math.inf
 
+    @property
+    def in_use(self) -> bool:
+        """Not by an agent that hears nobody, which would not learn that they disagree."""
+        return self._whole_until <= self._context.endpoint.now < self._heard_until
+
     def hear_whole(self, from_earlier_release: bool) -> None:
         now = self._context.endpoint.now
         self._heard_until = now + self._news_s
@@ -53,9 +58,7 @@ class Digests:
         self._whole_until = max(self._whole_until, context.endpoint.now + context.settings.interval)
 
     def make(self) -> bytes | None:
-        """None unless it is at rest. One that hears nobody would not learn that they disagree."""
-        now = self._context.endpoint.now
-        if not self._whole_until <= now < self._heard_until:
+        if not self.in_use:
             return None
         checksum = self._checksum()
         return self._write(checksum, dict(enumerate(self._entries)))

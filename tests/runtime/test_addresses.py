@@ -10,7 +10,8 @@ import pytest
 from maxgossip import Agent, Coordinator
 from maxgossip.node.addresses import book, reachability, roaming
 from maxgossip.protocol import departure
-from maxgossip.runtime import binding
+from maxgossip.protocol.settings import Settings
+from maxgossip.runtime import binding, clock
 from maxgossip.runtime.ports import Escrow, Ports
 from maxgossip.runtime.process import new_loop
 from tests.node.support import FREE, INTERVAL, agree, named, until, write_key
@@ -85,6 +86,32 @@ async def test_an_agent_stays_in_its_family_while_nobody_answers(both_families, 
         async with Agent(1, coordinator=f"both.test:{mute.address[1]}", on_event=events.append):
             await until(lambda: len(rounds) > 2)
     assert not named(events, "address_changed")
+
+
+@pytest.mark.parametrize(("interval", "rest"), [(0.005, 0.25), (0.02, 0.5), (60, 1.5)])
+async def test_looks_at_rest_are_25_intervals_apart_within_bounds(interval, rest, monkeypatch):
+    waits = []
+
+    async def wait(_, seconds):
+        waits.append(seconds)
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(roaming.HostChanges, "wait", wait)
+    monkeypatch.setattr(book.AddressBook, "cut_off", False)
+    async with Agent(1, bind=FREE, interval=interval):
+        await until(lambda: waits)
+    assert waits == [pytest.approx(rest)]
+
+
+@pytest.mark.parametrize(("stride", "cut_off"), [(1, True), (3, False)])
+def test_a_silence_means_less_to_an_agent_at_rest(stride, cut_off):
+    machine = SimpleNamespace(
+        settings=Settings("a", interval=1),
+        algorithm=SimpleNamespace(stride=stride),
+        endpoint=SimpleNamespace(received_at=clock.now() - 4),
+        peers=[("127.0.0.1", 1)],
+    )
+    assert book.AddressBook(machine, None, None).cut_off == cut_off
 
 
 async def test_a_peer_that_answers_from_another_of_its_addresses_is_one_peer():

@@ -8,7 +8,6 @@ stalled accuses nobody.
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 from weakref import WeakSet
 
@@ -41,20 +40,19 @@ class Verdict(NamedTuple):
     news: bool = False  # others should hear of it at once
 
 
-@dataclass(slots=True)
 class Suspicion:
-    entry: Entry
-    since: float
-    due: float
-    spacing: float
-    pace: Pace | None = None
-    probes: int = 0
-    reported: Notice | None = None  # another watcher's verdict
-    reported_evidence: Evidence = "unreachable"
-    closed: bool = False  # its lifeline has closed
-    listening: bool = False  # but its port has taken a new call
-    frozen_until: float | None = None  # its host answers, so it has until then
-    replaced: bool = False  # a process runs at its address, and does not own the record
+    def __init__(self, entry: Entry, now: float, spacing: float, pace: Pace | None) -> None:
+        self.entry = entry
+        self.since = self.due = now
+        self.spacing = spacing
+        self.pace = pace
+        self.probes = 0
+        self.reported: Notice | None = None  # another watcher's verdict
+        self.reported_evidence: Evidence = "unreachable"
+        self.closed = False  # its lifeline has closed
+        self.listening = False  # but its port has taken a new call
+        self.frozen_until: float | None = None  # its host answers, so it has until then
+        self.replaced = False  # a process runs at its address, and does not own the record
 
 
 class Detector:
@@ -93,8 +91,8 @@ class Detector:
         self.schedule.review()
         return min(map(self._due, self.schedule.subjects.values()), default=math.inf)
 
-    def tick(self) -> None:
-        for entry in self.schedule.spot_check():
+    def tick(self, stride: int = 1) -> None:
+        for entry in self.schedule.spot_check(stride):
             self._suspect(entry)
 
     def keep_lifelines(self) -> None:
@@ -193,7 +191,7 @@ class Detector:
             safe = self.lifelines.is_up(id) or settings.pause == settings.holder_silence
             if pace and safe:
                 spacing = pace.wait * (PARTS - 1) / (PROBES - 1)
-            self.suspicions[id] = Suspicion(entry, now, now, spacing, pace)
+            self.suspicions[id] = Suspicion(entry, now, spacing, pace)
         return self.suspicions[id]
 
     def _clear(self, suspicion: Suspicion, by_reply: bool) -> None:

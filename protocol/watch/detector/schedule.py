@@ -75,19 +75,20 @@ class Schedule:
             due = min(due, max(born + pace.wait, self._warm_at))
         return max(due, self.deferred.get(entry, due)) if self.deferred else due
 
-    def spot_check(self) -> list[Entry]:
-        """Call it once an interval. It finds the dead that their watchers died with."""
+    def spot_check(self, stride: int = 1) -> list[Entry]:
+        """Call it once in `stride` intervals. It finds the dead that their watchers died with."""
         table, context = self._table, self._context
-        if context.rng.random() * context.directory.size >= SPOT_CHECKS:
+        if context.rng.random() * context.directory.size >= SPOT_CHECKS * stride:
             return []
         return [
             entry
             for entry in table.others.values()
-            if context.endpoint.now >= self._stale_at(entry)
+            if context.endpoint.now >= self._stale_at(entry, stride)
         ]
 
-    def _stale_at(self, entry: Entry) -> float:
+    def _stale_at(self, entry: Entry, stride: int) -> float:
         patience = SPOT_PATIENCE if entry is self._table.holder else DISTANT_PATIENCE
+        patience += (stride - 1) / 2  # by so much, on average, its rest has aged a record
         return max(entry.born + patience * self._interval, self.deferred.get(entry, -math.inf))
 
     def _outranks(self, entry: Entry) -> bool:

@@ -68,6 +68,54 @@ def test_agents_that_agree_send_only_digests_and_fewer_bytes_than_serf(tags):
     assert sum(len(data) + IP_AND_UDP for data in overheard(cluster, 50)) / 25 / 50 < 278
 
 
+def exchanges(cluster, intervals):
+    """The times at which each agent began one, by its address."""
+    began = {agent.address: [] for agent in cluster.agents}
+    for agent in cluster.agents:
+        peers, times = agent.machine.peers, began[agent.address]
+        peers.pick = lambda p=peers, t=times: t.append(cluster.world.now) or type(p).pick(p)
+    cluster.run(intervals)
+    return began
+
+
+@pytest.mark.parametrize(("agents", "each"), [(8, 30), (9, 10)])
+def test_at_rest_all_but_the_holder_of_a_larger_cluster_begin_an_exchange_in_three(agents, each):
+    cluster = at_rest(agents)
+    began = exchanges(cluster, 30)
+    assert [len(began[agent.address]) for agent in cluster.ranked()] == [30] + [each] * (agents - 1)
+
+
+def test_news_ends_the_rest_at_once_and_each_keeps_its_phase():
+    cluster = at_rest(12)
+    phases = {at: times[0] % 1 for at, times in exchanges(cluster, 3).items()}
+    cluster.set_value(cluster.ranked()[0], 100)
+    for at, times in exchanges(cluster, 4).items():
+        assert len(times) >= 3 and times[0] % 1 == pytest.approx(phases[at], abs=0.01)
+
+
+def test_one_that_hears_nobody_does_not_rest():
+    cluster = at_rest(12)
+    last = cluster.ranked()[-1]
+    cluster.world.cut = lambda source, to: to == last.address
+    cluster.run(7)
+    assert last.machine.watch.table.holder is not last.machine.watch.table.own
+    assert last.machine.algorithm.stride == 1
+
+
+@pytest.mark.parametrize(("age", "stride"), [(9.9, 3), (10, 1)])
+def test_one_whose_record_of_the_holder_is_old_does_not_rest(age, stride):
+    machine = at_rest(12).ranked()[-1].machine
+    machine.watch.table.holder.born = machine.endpoint.now - age - 1e-9
+    assert machine.algorithm.stride == stride
+
+
+def test_a_smoothed_estimate_is_logged_every_interval_for_as_long_as_it_falls():
+    cluster = at_rest(12, smoothing=20.0)
+    cluster.stop(cluster.ranked()[0])
+    cluster.run(10)
+    assert {len(times) for times in exchanges(cluster, 9).values()} == {9}
+
+
 def test_digests_keep_records_and_the_term_fresh():
     cluster = at_rest(9, min_agents=5)
     cluster.run(100)

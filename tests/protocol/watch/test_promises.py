@@ -81,9 +81,10 @@ def test_a_dead_runner_up_with_nobody_below_it_is_given_up_too():
     assert [len(agent.machine.status()["runners_up"]) for agent in cluster.agents] == [1, 1]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(30))
 def test_it_recovers_from_the_best_six_dying_at_once(seed):
     cluster = settled("watch", 25, seed)
+    cluster.run(seed / 2)  # early on, and at rest
     for agent in cluster.ranked()[:6]:
         cluster.lose(agent)
     assert stays_right(cluster, within=5)

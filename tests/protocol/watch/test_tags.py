@@ -99,7 +99,9 @@ def test_a_newcomer_or_a_raised_value_arrives_with_its_tags(seed):
     assert (cluster.score.all_right, untagged) == (True, [])
 
 
-def test_at_rest_tags_add_no_datagram_and_no_byte():
+def test_at_rest_tags_add_no_datagram_and_no_byte(monkeypatch):
+    # Or the two would come to rest at different moments, and draw different peers from then on.
+    monkeypatch.setattr("maxgossip.protocol.watch.algorithm.STRIDE_AT_REST", 1)
     plain, tagged = (Tagged(tags=tags).at_rest(12).bytes_in(30) for tags in (lambda _: {}, fullest))
     assert plain == tagged and plain[0] > 500
 

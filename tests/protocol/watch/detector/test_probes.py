@@ -120,7 +120,7 @@ def test_an_indirect_probe_reaches_the_owner_and_its_answer_is_passed_on():
 )
 def test_its_patience_depends_on_both_ranks(owners, value, options, first_probe):
     bench = watching(*owners, value=value, **options)
-    bench.watch.detector.schedule.spot_check = list
+    bench.watch.detector.schedule.spot_check = lambda stride: []
     bench.keep_alive(25, *set(owners) - {40})
     assert probes(bench, 40)[0] == approx(first_probe)
 
@@ -153,12 +153,13 @@ def test_spot_checks_find_a_stale_holder_first_and_about_three_agents_make_one()
     schedule, context = bench.watch.detector.schedule, bench.watch._context
     context.directory._listed_size = 30
 
-    def checked(now, draw):
+    def checked(now, draw, stride=1):
         context.endpoint.now, context.rng.random = now, lambda: draw
-        return [entry.member.value for entry in schedule.spot_check()]
+        return [entry.member.value for entry in schedule.spot_check(stride)]
 
     assert [checked(now, 0.099) for now in (5.9, 6, 13.9, 14)] == [[], [50], [50], [50, 40, 30, 20]]
     assert checked(14, 0.1) == []
+    assert [checked(6.9, 0.299, 3), checked(7, 0.299, 3), checked(7, 0.301, 3)] == [[], [50], []]
     context.rng.random = lambda: 0
     bench.wake(14)
     assert probes(bench, 20) == [14]
