@@ -67,7 +67,11 @@ def test_survivors_follow_the_true_maximum_through_stop_kill_scale_and_coordinat
 
 def check_report(compose, stopped, killed, before_kill, survivors, stop_took):
     # Where the dead value came back once, the proof of the kill waits for the next status lines.
-    report = wait_for(lambda: json.loads(compose.report("--json")), lambda r: r["converged"])
+    # Until then the agent is there still, or has only fallen silent, which leaves the range open.
+    report = wait_for(
+        lambda: json.loads(compose.report("--json")),
+        lambda so_far: so_far["converged"] and all(e["latest"] for e in so_far["events"]),
+    )
     truth = survivors[0].value
     assert (report["truth"], report["converged"], report["disagreeing"]) == (truth, True, [])
     assert report["holder"]["host"] in ids(each for each in survivors if each.value == truth)
