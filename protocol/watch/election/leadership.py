@@ -196,7 +196,7 @@ class Election:
         sender = Entry.of(answer.own, source[0], self._now)
         for address in (source, address_of(sender)):
             poller.heard(address, ask_again=not settled and poller.poll.candidate is not None)
-        self.rivals.hear_occupant(sender, poller.idle)
+        self.rivals.hear_occupant(sender)
         if self.rivals.is_own(sender.member.id) or not poller.note(stance):
             return
         self.voting.count(stance)

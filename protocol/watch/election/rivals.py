@@ -15,6 +15,8 @@ from maxgossip.protocol.watch.election.terms import Terms
 from maxgossip.protocol.watch.messages import MOST_CANDIDATES, Answer, Record
 from maxgossip.protocol.watch.records import Entry, Ranking, process_of
 
+MOST_OCCUPANTS = 256
+
 
 class Rivals:
     def __init__(
@@ -22,12 +24,15 @@ class Rivals:
     ) -> None:
         """A candidate is remembered for long enough that its term, if it won, has spread."""
         self.candidates: dict[int, Entry] = {}
+        self._occupants: dict[bytes, Entry] = {}  # who last answered at each address, oldest first
         self._ranking = ranking
         self._suspects = suspects
         self._terms = terms
         self._memory_s = memory_s
 
     def hear_candidate(self, entry: Entry) -> None:
+        if self._replaced(entry):
+            return
         known = self.candidates.get(entry.member.id)
         if known is None:
             self.candidates[entry.member.id] = entry
@@ -47,13 +52,15 @@ class Rivals:
             if not self.is_own(record[0].id) and record[0].id not in idle:
                 self.hear_candidate(Entry.of(record, sender, now))
 
-    def hear_occupant(self, sender: Entry, idle: set[int]) -> None:
-        """A candidate at whose address another process answers is dead, and needs no time."""
-        for id, each in list(self.candidates.items()):
-            replaced = process_of(id) != process_of(sender.member.id)
-            if replaced and each.member.address == sender.member.address:
-                idle.add(id)
-                del self.candidates[id]
+    def hear_occupant(self, sender: Entry) -> None:
+        """It is remembered, since others may go on naming a candidate that it replaced."""
+        occupants = self._occupants
+        occupants.pop(sender.member.address, None)
+        occupants[sender.member.address] = sender
+        if len(occupants) > MOST_OCCUPANTS:
+            del occupants[next(iter(occupants))]
+        for id in [id for id, each in self.candidates.items() if self._replaced(each)]:
+            del self.candidates[id]
 
     def withdraw(self, record: Record) -> None:
         """By this record's stamp, its owner had either begun a term or given up."""
@@ -88,6 +95,13 @@ class Rivals:
             return False
         # A leader's own notice may only withdraw its value, while its work is still stopping.
         return kept.notice.raised_by is not None or entry is not self._terms.leader
+
+    def _replaced(self, entry: Entry) -> bool:
+        """One at whose address another process has since answered is dead, and needs no time."""
+        occupant = self._occupants.get(entry.member.address)
+        if occupant is None or occupant.born < entry.born:
+            return False
+        return process_of(occupant.member.id) != process_of(entry.member.id)
 
     def _may_live(self, entry: Entry) -> bool:
         kept = self._ranking.gone(entry.member.id)

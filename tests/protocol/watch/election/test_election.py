@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from maxgossip.protocol.values import INT64_MAX
-from maxgossip.protocol.watch.election.rivals import Rivals
+from maxgossip.protocol.watch.election.rivals import MOST_OCCUPANTS, Rivals
 from maxgossip.protocol.watch.election.terms import Terms
 from maxgossip.protocol.watch.messages import Answer, Last, Poll, Push, Reply, Request, Term
 from maxgossip.protocol.watch.records import Entry
@@ -200,12 +200,32 @@ def test_another_candidate_must_say_that_it_is_idle(how):
     assert (bench.leads, bench.watch.election.rivals.candidates) == (True, {})
 
 
-def test_a_candidate_at_whose_address_another_process_answers_is_not_waited_for():
+@pytest.mark.parametrize("order", [(2, 3), (3, 2)])
+@pytest.mark.parametrize("named_by", [2, 3])
+def test_a_candidate_at_whose_address_another_process_answers_is_not_waited_for(order, named_by):
+    bench, earlier = Candidate(), (member(3)._replace(id=1 << 40), 1, 0)
+    bench.meet()
+    for port in order:
+        bench.answer(port, candidates=[earlier] * (port == named_by))
+    assert (bench.leads, bench.watch.election.rivals.candidates) == (True, {})
+
+
+def test_an_answer_does_not_rule_out_a_candidate_that_came_to_its_address_later():
     bench = Candidate()
     bench.meet()
-    bench.answer(2, candidates=[(member(3)._replace(id=1 << 40), 1, 0)])
     bench.answer(3)
-    assert bench.leads
+    bench.run(0.5)
+    bench.answer(2, candidates=[(member(3)._replace(id=1 << 40), 1, 0)])
+    assert (bench.leads, list(bench.watch.election.rivals.candidates)) == (False, [1 << 40])
+
+
+def test_it_remembers_who_answered_at_only_so_many_addresses():
+    rivals = Rivals(FixedRanking(100), (), Terms(10), 10)
+    for port in (*range(1, MOST_OCCUPANTS + 1), 1, MOST_OCCUPANTS + 1):
+        rivals.hear_occupant(Entry(member(port), 1, 1))
+    for port in (1, 2, 3):
+        rivals.hear_candidate(Entry(member(port)._replace(id=port << 40), 1, 0))
+    assert list(rivals.candidates) == [2 << 40]
 
 
 def test_a_candidate_that_has_left_is_not_waited_for():
