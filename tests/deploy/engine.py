@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import time
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
 
@@ -106,3 +107,12 @@ def settled(running, count):
         return all(agent.estimate == truth for agent in agents) and agents == look()
 
     return sorted(wait_for(look, right), key=lambda agent: agent.value, reverse=True)
+
+
+def dead_by(container):
+    """Docker stamps a kill after sending it, so that can be later than the end that it saw."""
+    now = datetime.now(UTC).timestamp()
+    only = [f"--filter=container={container}", "--filter=event=kill", "--format={{.TimeNano}}"]
+    stamps = docker("events", "--since=1", f"--until={now}", *only).split()
+    sent = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=int(stamps[-1]) // 1000)
+    return max(sent, datetime.fromisoformat(inspect(container)["State"]["FinishedAt"]))

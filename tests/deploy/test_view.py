@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from tests.browser import address_of, chromium
-from tests.deploy.engine import docker, inspect, wait_for
+from tests.deploy.engine import dead_by, docker, inspect, wait_for
 from tests.processes import maxgossip
 
 pytestmark = pytest.mark.docker
@@ -40,8 +40,7 @@ def test_each_button_acts_and_each_event_has_its_exact_time(compose, image):
         clicked_at = datetime.now(UTC)
         row = page.kill_the_holder(10)
         assert re.fullmatch(r"agent[-_]\d+ \(holder\)", row[2])
-        killed = inspect(first.container)["State"]
-        assert killed["ExitCode"] == 137
+        assert inspect(first.container)["State"]["ExitCode"] == 137
 
         kill = json.loads(output(compose, "report", "--compose", "--json"))["events"][-1]
         assert (kill["host"], kill["exact"], kill["earliest"][11:23]) == (
@@ -49,7 +48,7 @@ def test_each_button_acts_and_each_event_has_its_exact_time(compose, image):
             True,
             row[0],
         )
-        assert clicked_at <= moment(kill["earliest"]) <= moment(killed["FinishedAt"])
+        assert clicked_at <= moment(kill["earliest"]) <= dead_by(first.container)
         assert row[4] == f"{kill['reconverge']['max']:.3f} s"
         check_that_others_are_left_alone(compose, image, address)
         check_the_screen(compose, moment(kill["earliest"]), kill["reconverge"]["max"])
