@@ -107,6 +107,8 @@ class AgentMachine:
             if type(message) is Acknowledge and message.token == self._departure.token:
                 self._departure.tell_mourners()
                 self._finish(acknowledged=True)
+            elif type(message) not in _DISCOVERY | _PORT_PROBES:
+                self.peers.heard(source)  # it may be the only one that is within reach
         elif type(message) in _DISCOVERY:
             self._introduce(partial(self.directory.receive, message, source))
         elif type(message) is Acknowledge:

@@ -11,10 +11,12 @@ from maxgossip.lab.network.cluster import SimulatedCluster
 from maxgossip.lab.network.world import Links
 from maxgossip.protocol.algorithm import Acknowledge
 from maxgossip.protocol.belief import Belief
+from maxgossip.protocol.discovery.messages import Challenge
 from maxgossip.protocol.paper.exchange import Confirm, Last, Reply, Request
 from maxgossip.protocol.paper.rules import RULES
 from maxgossip.protocol.paper.state import KAPPA_MAX, State
 from maxgossip.protocol.settings import Settings
+from maxgossip.protocol.wire.orders import Hello
 from tests.machines import STRANGER, agent, codec, deliver, exchange, logged, sent, wake
 from tests.protocol.paper.literal_port import plant_lost_reply_fault
 
@@ -88,6 +90,32 @@ def test_a_lost_last_message_goes_to_one_peer_after_another_until_acknowledged()
     deliver(stayer, leaver)
     assert stayer.estimate.value == 1
     assert logged(leaver, "left") == [{"kappa": 0, "acknowledged": True}]
+
+
+@pytest.mark.simulated
+@pytest.mark.parametrize("algorithm", ["counter", "hybrid"])
+def test_a_leaver_that_knows_only_the_far_side_of_a_partition_tells_whoever_calls(algorithm):
+    knew_only_the_far_side = 0
+    for seed in range(100):
+        cluster = SimulatedCluster(Settings("a", algorithm=algorithm, interval=0.05), seed)
+        agents = {x: cluster.start(x) for x in cluster.rng.sample([10, 20, 30, 40, 50], 5)}
+        assert cluster.converge(100) is not None
+        far = agents[20], agents[40]
+        cluster.partition(far)
+        knew_only_the_far_side += set(agents[50].machine.peers) <= {each.address for each in far}
+        cluster.stop(agents[50])
+        cluster.run(60)
+        assert (cluster.leaving, cluster.unannounced) == ([], 0), seed
+        assert [agents[x].machine.estimate.value for x in (10, 30)] == [30, 30], seed
+    assert knew_only_the_far_side
+
+
+def test_a_leaver_takes_neither_a_coordinator_nor_a_port_probe_for_a_peer():
+    leaver = agent("counter", 9, 1, [2])
+    leaver.leave(0)
+    for message in (Challenge(7, b"", False), Hello(7)):
+        leaver.receive(codec("counter").encode(message), STRANGER, 0)
+    assert list(leaver.peers) == [("10.0.0.1", 2)]
 
 
 def test_a_repeated_last_message_resets_only_once():
