@@ -34,9 +34,9 @@ class LockTrials:
 
     async def fault(self, fault: Fault) -> LockTrial:
         """To the other two a lost host is a partition, so one trial serves for both."""
-        await self._ready()
         cluster, jobs = self._cluster, self._cluster.jobs
         with self._net.ready_to_cut_off() as cut_off:
+            await self._ready()  # nft loads meanwhile, or it would take a core during the gap
             await self._floor.take_for_a_moment()
             await self._wait_for_one_job()
             (old,), so_far = jobs.running.values(), len(jobs.all)
