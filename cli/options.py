@@ -13,7 +13,7 @@ from maxgossip.protocol.settings import LONGEST_S, SHORTEST_S
 F = TypeVar("F", bound=Callable[..., Any])
 
 _LABELS = ("--name", "--cluster")
-_TIME_PART = re.compile(r"\s*(\d{1,12}(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*")
+_TIME_PART = r"\s*(\d{1,12}(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
 _UNIT_MS = {
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1),
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1000),
@@ -69,7 +69,7 @@ def number(name: str, low: float, high: float) -> Parsed:
 
 def _duration(text: str) -> float:
     """The seconds in `500ms`, `2 s` or `1m30s`, or NaN."""
-    parts, rest = _TIME_PART.findall(text.lower()), _TIME_PART.sub("", text.lower())
+    parts, rest = re.findall(_TIME_PART, text.lower()), re.sub(_TIME_PART, "", text.lower())
     if rest or not parts or any(unit not in _UNIT_MS for _, unit in parts):
         return math.nan
     return sum(float(amount) * _UNIT_MS[unit] for amount, unit in parts) / 1000

@@ -110,18 +110,19 @@ def _scenario(given: dict[str, Any]) -> Scenario:
     if leavers >= agents or (given["churn"] and leavers > agents - 2):
         raise bad_option("--leavers", f"too few of the {agents} agents would be left")
     smoothing = 1.0 if given["smoothing"] == "auto" else given["smoothing"]
+    settings = Settings(
+        "agent",
+        algorithm=given["algorithm"],
+        interval=interval,
+        threshold=given["threshold"],
+        smoothing=smoothing,
+        profile=given["profile"],
+        failure_timeout=given["failure_timeout"],
+        pause_timeout=given["pause_timeout"],
+        lifeline=not given["no_lifeline"],
+    )
     try:
-        settings = Settings(
-            "agent",
-            algorithm=given["algorithm"],
-            interval=interval,
-            threshold=given["threshold"],
-            smoothing=smoothing,
-            profile=given["profile"],
-            failure_timeout=given["failure_timeout"],
-            pause_timeout=given["pause_timeout"],
-            lifeline=not given["no_lifeline"],
-        )
+        settings.check()
     except ValueError as error:  # the only one that the paper's model takes a wider range of
         raise bad_option("--smoothing", str(error).partition(": ")[2]) from None
     delay = DELAY_INTERVALS * interval if given["delay"] is None else given["delay"]

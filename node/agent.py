@@ -121,6 +121,7 @@ class Agent(Service):
             lease=lease,
             strict_lease=strict_lease,
         )
+        self._settings.check()
         self._value = checked("value", check_optional_value, value)
         self._advertise = own_address("advertise", 0 if advertise is None else advertise, "")
         if require_token and not http_token:

@@ -50,6 +50,7 @@ class AgentMachine:
         own_host: str = LOOPBACK,
         wall_clock: Callable[[], float] = float,
     ) -> None:
+        settings.check()
         algorithm = find_algorithm(settings.algorithm)
         codec = Codec(
             settings.cluster, (*algorithm.forms(settings), *discovery.FORMS, *orders.FORMS)

@@ -1,8 +1,6 @@
 """What an agent is told at start. Times are seconds."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any, Literal, NamedTuple, get_args
 
 from maxgossip.protocol.text import check_label, check_tags
@@ -65,10 +63,7 @@ def parse_threshold(given: object) -> Threshold:
     raise ValueError(f"{given!r:.60} is not auto, grow or a whole number from 1 to {THRESHOLD_MAX}")
 
 
-@dataclass(frozen=True, eq=False, repr=False)  # each method that it writes slows an agent's start
-class Settings:
-    """A bad one raises a ValueError that begins with its name."""
-
+class Settings(NamedTuple):  # a dataclass of this size takes five times as long to define
     name: str
     cluster: str = DEFAULT_CLUSTER
     algorithm: str = "hybrid"
@@ -92,7 +87,8 @@ class Settings:
     lease: float | None = None
     strict_lease: bool = False  # only a release or the deadline ends its lease
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
+        """A bad one raises a ValueError that begins with its name."""
         checks: dict[str, Callable[[Any], object]] = {
             "name": check_label,
             "cluster": check_label,
@@ -137,19 +133,19 @@ class Settings:
                 "a successor starts unless a majority is required"
             )
 
-    @cached_property
+    @property
     def holder_silence(self) -> float:
         """The failure timeout in force: how long the next in rank sits out a silent holder."""
         given = self.failure_timeout or PROFILES[self.profile].failure
         return given or DEFAULT_FAILURE_INTERVALS * self.interval
 
-    @cached_property
+    @property
     def silence(self) -> float:
         """The same for every other wait. Those measure no link, so they stop at the default."""
         least = DEFAULT_FAILURE_INTERVALS * min(self.interval, DEFAULT_INTERVAL_S)
         return max(self.holder_silence, least)
 
-    @cached_property
+    @property
     def pause(self) -> float:
         """The pause timeout in force. A failure timeout that is given alone covers pauses too."""
         if not self.lifeline:
@@ -159,6 +155,5 @@ class Settings:
 
     def without_effect(self, algorithm_reads: Collection[str]) -> list[str]:
         """The settings that were given, and that only other algorithms read."""
-        defaults = {field.name: field.default for field in fields(self)}
         idle = (name for name in _OF_ONE_ALGORITHM if name not in algorithm_reads)
-        return [name for name in idle if getattr(self, name) != defaults[name]]
+        return [name for name in idle if getattr(self, name) != self._field_defaults[name]]

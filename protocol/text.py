@@ -7,7 +7,7 @@ LABEL_BYTES = 64
 MOST_TAGS = 8
 TAG_BYTES = 256  # all of an agent's keys and values, so that they fit beside the longest names
 
-_TAG_KEY = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}")
+_TAG_KEY = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}"
 
 
 def is_label(candidate: object) -> bool:
@@ -33,7 +33,7 @@ def as_variable(key: str) -> str:
 def check_tags(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
     tags: dict[str, str] = {}
     for key, text in pairs:
-        if not (isinstance(key, str) and _TAG_KEY.fullmatch(key)):
+        if not (isinstance(key, str) and re.fullmatch(_TAG_KEY, key)):
             rule = "1 to 32 ASCII letters, digits, _, - or ., beginning with a letter or digit"
             raise ValueError(f"the key {key!r:.60} is not {rule}")
         if not (isinstance(text, str) and text.isprintable()):

@@ -1,7 +1,6 @@
 """Agents and coordinators in a simulated world, with the truth to hold them against."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import replace
 from ipaddress import IPv4Address
 from random import Random
 from typing import TYPE_CHECKING, Any
@@ -97,7 +96,7 @@ class SimulatedCluster:
             "coordinators": tuple(format_address(each.address) for each in self.coordinators),
             "peers": tuple(map(format_address, peers)),
         }
-        settings = replace(self.settings, **own | changes)
+        settings = self.settings._replace(**own | changes)
         self._injected("start", settings.name)
         self.kernels.lost.discard(at)
         agent = self.world.attach(

@@ -10,8 +10,8 @@ agent is heard, no digest is sent.
 """
 
 import math
+from binascii import crc32
 from struct import Struct
-from zlib import crc32
 
 import msgpack
 

@@ -20,7 +20,7 @@ LONGEST_WAIT = 1600.0
 MEMORY = 2 * LONGEST_WAIT
 
 MOST_HOSTS = 64
-_RANDOM_SUFFIX = re.compile(r"-[0-9a-f]{6}$")  # of a default name, which each start draws anew
+_RANDOM_SUFFIX = r"-[0-9a-f]{6}$"  # of a default name, which each start draws anew
 
 
 def outranks(member: Member, leader: Member, margin: float) -> bool:
@@ -97,4 +97,4 @@ class Preemption:
 
 
 def _stem(member: Member) -> str:
-    return _RANDOM_SUFFIX.sub("", member.name)
+    return re.sub(_RANDOM_SUFFIX, "", member.name)

@@ -404,7 +404,7 @@ def test_with_a_quorum_of_one_the_work_ends_before_the_pause_timeout(options):
 )
 def test_an_impossible_lease_is_refused(lease, why):
     with pytest.raises(ValueError, match=f"lease: .*{why}"):
-        Settings("a", lease=lease)
+        Settings("a", lease=lease).check()
 
 
 def test_a_leader_that_is_given_up_is_not_probed_again_while_its_lease_runs_out():
