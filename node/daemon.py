@@ -57,7 +57,9 @@ class Daemon(Agent):
 
         grace, (ports,) = self._settings.grace, self._sockets
         async with guarded(command, grace, self._deadlines, ports, self._dispatch) as self.job:
-            return await self.job.follow(self.lead, variables)
+            if (code := await self.job.follow(self.lead, variables)) is None:
+                await self._left.wait()  # ending the guard takes a core, which the hand-over needs
+            return code
 
     @asynccontextmanager
     async def standing_aside(self) -> AsyncIterator[None]:

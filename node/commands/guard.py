@@ -15,14 +15,20 @@ import os
 import select
 import signal
 import socket
-import subprocess
 import sys
 import time
-from typing import Any
 
 LOOK_EVERY_S = 0.005  # at a group that is ending
 LONGEST_WAIT_S = 0.05  # a timeout stands still through a suspend, unlike a deadline
 RELEASES, RELEASE_EVERY_S = 3, 0.002
+UNCAUGHT = {
+    signal.SIGKILL,
+    signal.SIGSTOP,
+    signal.SIGSEGV,
+    signal.SIGBUS,
+    signal.SIGILL,
+    signal.SIGFPE,
+}
 
 
 class Group:
@@ -61,6 +67,17 @@ class Group:
         return int(group) == self.id and state != b"Z"
 
 
+def _tripwire() -> tuple[int, int]:
+    """A pipe that only we hold. As we die one end closes first, and Linux tells the other's owner
+    with the signal of our choice. That needs no agent either."""
+    ends = os.pipe()
+    if sys.platform == "linux":
+        for end in ends:
+            fcntl.fcntl(end, fcntl.F_SETSIG, signal.SIGKILL)
+            fcntl.fcntl(end, fcntl.F_SETFL, os.O_ASYNC)
+    return ends
+
+
 class Guard:
     def __init__(
         self, line: int, ports: int, clock: int, grace: float, stop_signal: int, command: list[str]
@@ -75,17 +92,21 @@ class Guard:
         self._stop_by = self._kill_by = math.inf
         self._release = b""
         self._voters: list[tuple[str, int]] = []
-        self._job: subprocess.Popen[bytes] | None = None
+        self._job: Group | None = None
+        self._code: int | None = None  # of its first process, once that has ended
         self._grace_ends = math.inf  # until the job is asked to stop
         self._expired = self._killed = False
-        self._tripwire = os.pipe()
+        self._tripwire = _tripwire()
+        for each in (line, ports):
+            os.set_inheritable(each, False)
 
     def serve(self) -> None:
         woken, waker = socket.socketpair()
         waker.setblocking(False)
         signal.set_wakeup_fd(waker.fileno(), warn_on_full_buffer=False)
-        signal.signal(signal.SIGCHLD, lambda *_: None)
-        signal.pthread_sigmask(signal.SIG_SETMASK, signal.valid_signals() - {signal.SIGCHLD})
+        # A signal only wakes us. The job would inherit a mask or SIG_IGN, but not a handler.
+        for number in signal.valid_signals() - UNCAUGHT:
+            signal.signal(number, lambda *_: None)
         sources = [woken, self._agent]
         while self._job or self._agent in sources:
             ready = select.select(sources, [], [], self._patience())[0]
@@ -119,74 +140,83 @@ class Guard:
                 case ["deadline", stop_by, kill_by, release, voters]:
                     self._stop_by, self._kill_by = min(stop_by, kill_by), kill_by
                     self._release, self._voters = bytes.fromhex(release), voters
-                case ["start", variables]:
-                    self._start(variables)
-                case ["signal", number] if self._job:
+                case ["start", program, variables]:
+                    self._start(program, variables)
+                case ["signal", number] if self._job and self._code is None:
                     with contextlib.suppress(PermissionError):
-                        self._job.send_signal(number)
+                        os.kill(self._job.id, number)
                 case ["stop"] if self._job:
-                    self._stop()
+                    self._stop(self._job)
         return bool(data)
 
-    def _report(self, *words: Any) -> None:
+    def _report(self, *words: object) -> None:
         with contextlib.suppress(ConnectionError):
             self._agent.sendall(json.dumps(words).encode() + b"\n")
 
-    def _start(self, variables: dict[str, str]) -> None:
+    def _start(self, program: str, variables: dict[str, str]) -> None:
         if self._now() >= self._stop_by:
             self._report("late")
             return
         # In UTF-8, as on the wire and in the logs: the locale may have no way to spell a name.
         added = {name.encode(): text.encode(errors="replace") for name, text in variables.items()}
+        os.environb.update(added)
         try:
-            self._job = subprocess.Popen(
-                self._command,
-                env={**os.environb, **added},
-                start_new_session=True,
-                preexec_fn=self._before_exec,
-            )
+            self._job = Group(self._spawn(program))
         except OSError as error:
             self._report("failed", error.errno)
             return
-        self._group = Group(self._job.pid)
-        self._grace_ends, self._expired, self._killed = math.inf, False, False
+        self._code, self._grace_ends, self._expired, self._killed = None, math.inf, False, False
         self._report("started")
 
-    def _before_exec(self) -> None:
-        """In the job's process, so that at no moment would our own death leave it running."""
-        self._report("forked", os.getpid())
+    def _spawn(self, program: str) -> int:
+        """Popen with a `preexec_fn` does the same, and makes a hand-over a fifth longer."""
+        ours, theirs = socket.socketpair()
+        with ours:
+            with theirs:  # exec closes the job's copy
+                if (pid := os.fork()) == 0:
+                    try:
+                        self._become_job(program)
+                    except OSError as error:
+                        theirs.send(b"%d" % (error.errno or 0))
+                    finally:
+                        os._exit(1)
+            if failure := ours.recv(16):
+                os.waitpid(pid, 0)
+                raise OSError(int(failure), "exec failed")
+        return pid
+
+    def _become_job(self, program: str) -> None:
+        """It arms the tripwire itself, so that at no moment would our death leave it running."""
+        os.setsid()
         if sys.platform == "linux":
-            # Only we hold this pipe. As we die one end closes first, and the kernel tells the
-            # other's owner with the signal of our choice. That needs no agent either.
             for end in self._tripwire:
                 fcntl.fcntl(end, fcntl.F_SETOWN, -os.getpid())
-                fcntl.fcntl(end, fcntl.F_SETSIG, signal.SIGKILL)
-                fcntl.fcntl(end, fcntl.F_SETFL, os.O_ASYNC)
-        for number in (signal.SIGTTIN, signal.SIGTTOU):  # the agent ignores these
-            signal.signal(number, signal.SIG_DFL)
-        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        self._agent.sendall(b'["forked", %d]\n' % os.getpid())
+        os.execvp(program, self._command)
 
-    def _stop(self) -> None:
+    def _stop(self, job: Group) -> None:
         if self._grace_ends == math.inf:
             self._grace_ends = self._now() + self._grace
-            self._group.send(self._stop_signal)
-            self._group.send(signal.SIGCONT)
+            job.send(self._stop_signal)
+            job.send(signal.SIGCONT)
 
     def _watch(self) -> None:
-        if self._job is None:
+        if (job := self._job) is None:
             return
-        code, now = self._job.poll(), self._now()
-        if code is not None and not self._group.lives():
+        if self._code is None and (ended := os.waitpid(job.id, os.WNOHANG))[0]:
+            self._code = os.waitstatus_to_exitcode(ended[1])
+        code, now = self._code, self._now()
+        if code is not None and not job.lives():
             code = code if code >= 0 else 128 - code
             self._report("ended", code, self._killed, self._expired, now)
             self._job = None
             return
         if self._grace_ends == math.inf and (code is not None or now >= self._stop_by):
             self._expired = code is None
-            self._stop()
+            self._stop(job)
         if now >= min(self._grace_ends, self._kill_by):
             self._killed = True
-            self._group.send(signal.SIGKILL)
+            job.send(signal.SIGKILL)
 
     def _free_voters(self) -> None:
         """From the agent's own port, which is the one that firewalls and voters know."""

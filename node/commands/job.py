@@ -4,6 +4,7 @@ import asyncio
 import errno
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -99,7 +100,8 @@ class Job:
         outcome: asyncio.Future[int] = asyncio.get_running_loop().create_future()
         self._outcome = outcome
         either: list[asyncio.Future[Any]] = [outcome, self._guarding]
-        self._order("start", variables)
+        program = self._command.words[0]  # a search of the PATH is far slower after the fork
+        self._order("start", shutil.which(program) or program, variables)
         try:
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         finally:

@@ -127,4 +127,4 @@ def test_an_option_overrides_its_profile_and_other_waits_keep_a_floor(options, t
 @pytest.mark.parametrize("profile", ["quick", None, ["fast"]])
 def test_an_unknown_profile_is_named(profile):
     with pytest.raises(ValueError, match=r"profile: .* is not lan, wan or fast"):
-        settings(profile=profile)
+        settings(profile=profile).check()
