@@ -169,7 +169,7 @@ class Guard:
         self._report("started")
 
     def _spawn(self, program: str) -> int:
-        """Popen with a `preexec_fn` does the same, and makes a hand-over a fifth longer."""
+        """Popen with a `preexec_fn` does the same more slowly, and a hand-over waits for this."""
         ours, theirs = socket.socketpair()
         with ours:
             with theirs:  # exec closes the job's copy

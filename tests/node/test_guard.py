@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 from contextlib import asynccontextmanager, closing, suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -192,3 +193,25 @@ async def test_a_stopped_guard_neither_blocks_its_agent_nor_keeps_the_job_alive(
         leader.task.cancel()
         await until(leader.task.done)
         assert replicas.jobs() == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+async def test_a_job_inherits_no_descriptor_and_no_deafness_from_its_guard(replicas):
+    replicas.run("a", job=("sleep", "600"))
+    await until(lambda: [job.name() for job in replicas.jobs()] == ["sleep"])
+    (job,) = replicas.jobs()
+    await until(lambda: job.status() == psutil.STATUS_SLEEPING)
+    status = dict(line.split(":\t") for line in lines(Path(f"/proc/{job.pid}/status")))
+    deaf = int(status["SigIgn"], 16) | int(status["SigBlk"], 16)
+    assert [number for number in signal.valid_signals() if deaf >> number - 1 & 1] == []
+    assert job.num_fds() == 3
+
+
+async def test_a_guard_sits_out_stray_signals(leader):
+    async with leader.running(grace=0.1):
+        for name in ("TERM", "INT", "HUP", "QUIT", "USR1", "ALRM", "PIPE", "TSTP"):
+            leader.guard.send_signal(signal.Signals[f"SIG{name}"])
+        leader.renew(0, 600)
+        await until(lambda: named(leader.events, "job_ended"))
+        assert leader.notes() == ["up 1", "term"]
+        assert len(named(leader.events, "job_expired")) == 1
