@@ -4,7 +4,6 @@ import gc
 import io
 import os
 import sys
-from importlib import import_module
 
 from maxgossip.runtime.platforms import NO_WINDOWS
 
@@ -26,13 +25,11 @@ def main() -> None:
     gc.disable()
     try:
         from maxgossip.cli.main import main as command
-
-        for name in _SERVICES.intersection(sys.argv[1:2]):
-            import_module(f"maxgossip.cli.{name}")
     except KeyboardInterrupt:
         sys.exit(130)
-    gc.freeze()
-    gc.enable()
+    if not _SERVICES.intersection(sys.argv[1:2]):  # those load more: see `run_until_stopped`
+        gc.freeze()
+        gc.enable()
     command()
 
 

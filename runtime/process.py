@@ -1,6 +1,7 @@
 """What only a whole process may do: choose the loop, take signals and own standard output."""
 
 import asyncio
+import gc
 import os
 import signal
 import traceback
@@ -54,6 +55,8 @@ def run_until_stopped(
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # ignored, it would turn every status into 0
     try:
         with asyncio.Runner(loop_factory=new_loop) as runner:
+            gc.freeze()  # the loop is the last thing to load
+            gc.enable()
             runner.run(main())
     finally:
         for each in (*_STOP_SIGNALS, *handlers):
