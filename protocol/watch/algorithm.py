@@ -61,7 +61,7 @@ HUSH = 0.05  # that a push waits after a last message or a candidate's poll
 ADDRESS_LOG_EVERY = 10.0  # an owner on two networks is seen now at one address, now at the other
 
 PUSH_BURST = 4
-GREETED = 8  # peers an interval, by a newcomer: under churn most of a listing is dead
+GREETED = SAMPLE  # peers an interval, by a newcomer: only those who know it can push news to it
 MOST_MOURNERS = 64  # agents that a holder or a leader tells itself that it has gone
 
 G = TypeVar("G", Request, Reply)

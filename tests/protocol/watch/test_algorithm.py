@@ -59,9 +59,9 @@ def test_the_pause_timeout_has_an_effect_only_with_lifelines():
     assert set(with_them) - set(without) == {"pause_timeout"}
 
 
-def test_a_newcomer_greets_several_peers_and_then_one_an_interval():
+def test_a_newcomer_greets_a_listing_of_peers_and_then_one_an_interval():
     bench = Bench(peers=range(100, 140))
-    assert len(bench.wake(0)) == 8
+    assert len(bench.wake(0)) == 32
     bench.learn(50)
     assert [(type(m), m.ask) for _, m in bench.wake(1)] == [(Request, None)]
 

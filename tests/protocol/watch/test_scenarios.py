@@ -27,6 +27,14 @@ def test_a_crash_is_got_over_in_a_few_round_trips(icmp, most):
     assert (evidence(cluster), cluster.score.dips) == ({"closed"}, 0)
 
 
+def test_all_know_a_newcomer_at_once_so_that_their_pushes_can_reach_it():
+    cluster = settled("watch", 25)
+    others = list(cluster.agents)
+    newcomer = cluster.start(1)
+    cluster.run(0.1)
+    assert [each for each in others if not each.machine.peers.knows(newcomer.address)] == []
+
+
 def test_a_lost_host_takes_a_median_of_at_most_2_2_intervals():
     times = []
     for seed in range(7):
