@@ -95,6 +95,11 @@ class Daemon(Agent):
         given = ((OnChange, hooks.on_change), (OnLeader, hooks.on_leader))
         self._followers = [kind(command, timeout, log) for kind, command in given if command]
 
+    def _moved(self) -> None:
+        super()._moved()
+        if self.job and self._role.is_next:  # no other, since a spare takes memory
+            self.job.prepare()
+
     def _why_not_ready(self) -> str | None:
         # Where there is no value to fall back on, or no limit, one failure is enough.
         most = 1 if self.value is None else self._hooks.value_failures or 1

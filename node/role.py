@@ -41,6 +41,11 @@ class Role:
     def leader(self) -> Leader | None:
         return self._watch.leader(clock.now())
 
+    @property
+    def is_next(self) -> bool:
+        """Whether it would be the first to stand, if the leader went."""
+        return self._election.candidacy.is_next
+
     def status(self) -> dict[str, Any]:
         election, leader, token = self._election, self.leader, self.token
         office, flaw = election.office, election.promise.flaw

@@ -20,10 +20,12 @@ import time
 
 LOOK_EVERY_S = 0.005  # at a group that is ending
 LONGEST_WAIT_S = 0.05  # a timeout stands still through a suspend, unlike a deadline
+MOST_ORDER_BYTES = 1 << 13  # a path, a name and a token
 RELEASES, RELEASE_EVERY_S = 3, 0.002
 UNCAUGHT = {
     signal.SIGKILL,
     signal.SIGSTOP,
+    signal.SIGCONT,
     signal.SIGSEGV,
     signal.SIGBUS,
     signal.SIGILL,
@@ -78,6 +80,63 @@ def _tripwire() -> tuple[int, int]:
     return ends
 
 
+def _arm(tripwire: tuple[int, int]) -> None:
+    """Against the group that the caller leads."""
+    if sys.platform == "linux":
+        for end in tripwire:
+            fcntl.fcntl(end, fcntl.F_SETOWN, -os.getpid())
+
+
+class Spare:
+    """The next job's first process. It can be forked ahead, so that a hand-over need not wait.
+
+    It arms the tripwire before it takes its order, so at no moment would our death leave a job
+    running. A plain spawn is faster still, but can be armed only after the job has begun.
+    """
+
+    def __init__(self, command: list[str], tripwire: tuple[int, int], private: list[int]) -> None:
+        """`private` are the other descriptors that must close when the guard dies."""
+        self._line, theirs = socket.socketpair()
+        with theirs:  # exec closes the job's copy
+            self.pid = os.fork()
+            if self.pid == 0:
+                try:
+                    os.setsid()
+                    _arm(tripwire)
+                    for each in (*tripwire, *private, self._line.fileno()):
+                        os.close(each)
+                    self._wait_and_exec(theirs, command)
+                except OSError as error:
+                    theirs.send(b"%d" % (error.errno or 0))
+                finally:
+                    os._exit(1)
+
+    def has_died(self) -> bool:
+        return os.waitpid(self.pid, os.WNOHANG)[0] != 0
+
+    def become_job(self, program: str, variables: dict[str, str]) -> Group:
+        # In UTF-8, as on the wire and in the logs: the locale may have no way to spell a name.
+        added = (text.encode(errors="replace") for pair in variables.items() for text in pair)
+        os.kill(self.pid, signal.SIGCONT)  # a stopped one would start late, and hold us up
+        try:
+            with self._line:
+                self._line.sendall(b"\0".join([os.fsencode(program), *added]))
+                if failure := self._line.recv(16):
+                    raise OSError(int(failure), "exec failed")
+        except OSError:
+            os.waitpid(self.pid, 0)
+            raise
+        return Group(self.pid)
+
+    @staticmethod
+    def _wait_and_exec(line: socket.socket, command: list[str]) -> None:
+        if order := line.recv(MOST_ORDER_BYTES):
+            program, *added = order.split(b"\0")
+            for name, text in zip(added[::2], added[1::2], strict=True):
+                os.putenv(name, text)
+            os.execvp(program, command)
+
+
 class Guard:
     def __init__(
         self, line: int, ports: int, clock: int, grace: float, stop_signal: int, command: list[str]
@@ -92,13 +151,12 @@ class Guard:
         self._stop_by = self._kill_by = math.inf
         self._release = b""
         self._voters: list[tuple[str, int]] = []
+        self._spare: Spare | None = None  # only while there is no job
         self._job: Group | None = None
         self._code: int | None = None  # of its first process, once that has ended
         self._grace_ends = math.inf  # until the job is asked to stop
         self._expired = self._killed = False
         self._tripwire = _tripwire()
-        for each in (line, ports):
-            os.set_inheritable(each, False)
 
     def serve(self) -> None:
         woken, waker = socket.socketpair()
@@ -140,6 +198,9 @@ class Guard:
                 case ["deadline", stop_by, kill_by, release, voters]:
                     self._stop_by, self._kill_by = min(stop_by, kill_by), kill_by
                     self._release, self._voters = bytes.fromhex(release), voters
+                case ["prepare"] if not self._job:
+                    with contextlib.suppress(OSError):  # a start tries again, and says why not
+                        self._prepare()
                 case ["start", program, variables]:
                     self._start(program, variables)
                 case ["signal", number] if self._job and self._code is None:
@@ -153,46 +214,27 @@ class Guard:
         with contextlib.suppress(ConnectionError):
             self._agent.sendall(json.dumps(words).encode() + b"\n")
 
+    def _prepare(self) -> Spare:
+        if self._spare and self._spare.has_died():
+            self._spare = None
+        if self._spare is None:
+            private = [self._agent.fileno(), self._ports.fileno()]
+            self._spare = Spare(self._command, self._tripwire, private)
+            self._report("forked", self._spare.pid)
+        return self._spare
+
     def _start(self, program: str, variables: dict[str, str]) -> None:
         if self._now() >= self._stop_by:
             self._report("late")
             return
-        # In UTF-8, as on the wire and in the logs: the locale may have no way to spell a name.
-        added = {name.encode(): text.encode(errors="replace") for name, text in variables.items()}
-        os.environb.update(added)
         try:
-            self._job = Group(self._spawn(program))
+            spare, self._spare = self._prepare(), None
+            self._job = spare.become_job(program, variables)
         except OSError as error:
             self._report("failed", error.errno)
             return
         self._code, self._grace_ends, self._expired, self._killed = None, math.inf, False, False
         self._report("started")
-
-    def _spawn(self, program: str) -> int:
-        """Popen with a `preexec_fn` does the same more slowly, and a hand-over waits for this."""
-        ours, theirs = socket.socketpair()
-        with ours:
-            with theirs:  # exec closes the job's copy
-                if (pid := os.fork()) == 0:
-                    try:
-                        self._become_job(program)
-                    except OSError as error:
-                        theirs.send(b"%d" % (error.errno or 0))
-                    finally:
-                        os._exit(1)
-            if failure := ours.recv(16):
-                os.waitpid(pid, 0)
-                raise OSError(int(failure), "exec failed")
-        return pid
-
-    def _become_job(self, program: str) -> None:
-        """It arms the tripwire itself, so that at no moment would our death leave it running."""
-        os.setsid()
-        if sys.platform == "linux":
-            for end in self._tripwire:
-                fcntl.fcntl(end, fcntl.F_SETOWN, -os.getpid())
-        self._agent.sendall(b'["forked", %d]\n' % os.getpid())
-        os.execvp(program, self._command)
 
     def _stop(self, job: Group) -> None:
         if self._grace_ends == math.inf:

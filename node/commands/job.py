@@ -52,7 +52,7 @@ class Job:
         self._guard = process
         self._reader, self._writer = line
         self._log = log
-        self._group: guard.Group | None = None
+        self._group: guard.Group | None = None  # of the job, or of its spare
         self._outcome: asyncio.Future[int] | None = None
         self._renewed = asyncio.Event()
         self._guarding = asyncio.create_task(self._listen())  # raises JobError if the guard dies
@@ -76,6 +76,11 @@ class Job:
             leading.cancel()
             await outlast(leading)
         return await (self._guarding if leading.cancelled() else leading)
+
+    def prepare(self) -> None:
+        """Have the next job's process forked now, so that it starts sooner."""
+        if not (self._group or self._writer.transport.get_write_buffer_size()):
+            self._order("prepare")
 
     def send_signal(self, number: int) -> bool:
         """To its first process alone, which knows what its children should get."""
@@ -134,22 +139,22 @@ class Job:
             group.send(signal.SIGKILL)
             while group.lives():  # noqa: ASYNC110
                 await asyncio.sleep(guard.LOOK_EVERY_S)
-            self._log_end(128 + signal.SIGKILL, killed=True)
+            if self.running:
+                self._log_end(128 + signal.SIGKILL, killed=True)
         raise JobError("the job's guard has died, and no job may run without one", NO_GUARD)
 
     def _take(self, report: list[Any]) -> None:
-        assert self._outcome
         match report:
             case ["forked", pid]:
                 self._group = guard.Group(pid)
             case ["started"] if self._group:
                 self._log(Event("info", "job_started", {"pid": self._group.id}))
-            case ["late"]:
+            case ["late"] if self._outcome:
                 self._outcome.set_result(_EXPIRED)
-            case ["failed", number]:
+            case ["failed", number] if self._outcome:
                 self._group = None
                 self._outcome.set_exception(_cannot_run(self._command.words[0], number))
-            case ["ended", code, killed, expired, at]:
+            case ["ended", code, killed, expired, at] if self._outcome:
                 if expired:
                     hint = "the lease was not renewed in time, so the job was ended"
                     ago = round(clock.now() - at, 3)

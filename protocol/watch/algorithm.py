@@ -212,6 +212,7 @@ class Watch(Algorithm):
         reranked, self._version = table.version != self._version, table.version
         if reranked:
             self._calm_from = self._context.endpoint.now + NEWS * self._context.settings.interval
+            self._context.endpoint.moved = True  # it may now be the next to lead
             detector.review()
         self._report(reason)
         watched = election.watched
@@ -225,7 +226,9 @@ class Watch(Algorithm):
         # News of a term does not wait its turn, since some agent's work is waiting for it.
         if election.take_news() or self._context.endpoint.now >= self._push_due():
             self._push()
-        self.deadline = min(detector.deadline(), election.deadline, self._push_due())
+        self.deadline = min(
+            detector.deadline(), election.deadline, election.news_due, self._push_due()
+        )
 
     def _push_due(self) -> float:
         return max(self._next_push, self._hushed_until) if self._news else math.inf

@@ -82,19 +82,36 @@ class Leader:
         return {"FOLDER": folder, "REPLICA_OF": folder, "MAXGOSSIP_TOKEN": str(self.token)}
 
     @asynccontextmanager
-    async def running(self, grace):
+    async def following(self, grace):
         command, before = Command(["sh", "-c", DEAF]), set(psutil.Process().children())
+        self.elected = asyncio.Event()
+
+        async def lead(work):
+            await self.elected.wait()
+            return await work()
+
         with closing(Escrow()) as ports:
             async with guarded(
                 command, grace, self.deadlines, ports.handle, self.events.append
-            ) as job:
+            ) as self.job:
                 (self.guard,) = set(psutil.Process().children()) - before
-                self.task = asyncio.create_task(job.follow(lambda work: work(), self.variables))
-                await until(self.notes)
+                self.task = asyncio.create_task(self.job.follow(lead, self.variables))
                 yield
                 self.renew(0, 0)
                 self.task.cancel()
                 await asyncio.wait([self.task])
+
+    @asynccontextmanager
+    async def running(self, grace):
+        async with self.following(grace):
+            self.elected.set()
+            await until(self.notes)
+            yield
+
+    async def spare(self):
+        self.job.prepare()
+        await until(lambda: [each.status() for each in self.guard.children()] == ["sleeping"])
+        return self.guard.children()[0]
 
 
 @pytest.fixture
@@ -162,6 +179,29 @@ async def test_a_dead_guard_is_an_error(leader, replicas):
         with pytest.raises(JobError, match="guard has died"):
             await leader.task
         assert replicas.jobs() == []
+
+
+@pytest.mark.parametrize(("mishap", "status"), [("kill", "zombie"), ("suspend", "stopped")])
+async def test_a_job_starts_whatever_befell_its_spare(mishap, status, leader):
+    async with leader.following(grace=0.1):
+        spare = await leader.spare()
+        getattr(spare, mishap)()
+        await until(lambda: spare.status() == status)
+        leader.elected.set()
+        await until(lambda: leader.notes() == ["up 1"] and leader.events)
+        assert [each.pid for each in leader.guard.children()] == [leader.events[0].fields["pid"]]
+
+
+async def test_a_spare_dies_with_its_guard_and_is_not_logged_as_a_job(leader):
+    async with leader.following(grace=0.1):
+        spare = await leader.spare()
+        spare.suspend()  # so that it cannot end by itself
+        leader.guard.kill()
+        with pytest.raises(JobError, match="guard has died"):
+            await leader.task
+        with suppress(psutil.NoSuchProcess):
+            assert spare.status() in (psutil.STATUS_ZOMBIE, psutil.STATUS_DEAD)
+        assert (leader.events, leader.notes()) == ([], [])
 
 
 async def test_a_job_that_a_late_renewal_could_not_save_runs_again(leader):

@@ -36,6 +36,7 @@ from maxgossip.protocol.watch.records import FINAL, Entry, Ranking, address_of, 
 from maxgossip.protocol.wire.addresses import Address, format_address, unpack_address
 
 EVERY_ROUND = INT64_MAX  # what the release of a dead process names
+HEAD_START = 0.02  # intervals, for a new leader's work: those it tells may share its processors
 STAYS_FOR = 3  # heartbeats; a voter that has just started is silent for one
 CANDIDATE_MEMORY = 12  # failure timeouts, beside the time that a leader takes to stop
 
@@ -46,6 +47,7 @@ class Election:
     ) -> None:
         settings = context.settings
         self.deadline = math.inf
+        self.news_due = math.inf  # when others must be told that a term has begun or ended
         self.timing = own_timing(settings)
         self.terms = Terms(self.timing.lease)
         self.promise = Promise(context, self.timing, self.terms)
@@ -61,7 +63,7 @@ class Election:
         self._context = context
         self._ranking = ranking
         self._send = send
-        self._working = self._resigned = self._news = self._dirty = False
+        self._working = self._resigned = self._dirty = False
         self._bidder: Address | None = None  # for whom its last term ended
         self._logged: tuple[str, int] | None = None
 
@@ -137,7 +139,8 @@ class Election:
         return [each for each in (self._bidder, best and address_of(best)) if each]
 
     def take_news(self) -> bool:
-        news, self._news = self._news, False
+        if news := self._now >= self.news_due:
+            self.news_due = math.inf
         return news
 
     def hear_gossip(self, term: Term | None, note: Note | None, sender: str) -> None:
@@ -230,7 +233,7 @@ class Election:
             release = Release(process_of(id), EVERY_ROUND)
             self.voting.voter.release(release)
             terms.end(release, FINAL, self._now)
-            self._news = True
+            self.news_due = self._now
 
     def hear_bid(self, bid: Bid, source: Address) -> None:
         office, invitation = self.office, self._invitation
@@ -301,7 +304,9 @@ class Election:
             self._review_office(self.office)
         if not self.office:
             won = self.candidacy.review(self._eligible(), by_lease_alone=not self.promise.flaw)
-            self.deadline, self._news = self.candidacy.deadline, self._news or self.candidacy.lost
+            self.deadline = self.candidacy.deadline
+            if self.candidacy.lost:
+                self.news_due = self._now
             if won:
                 self._review_office(self._take_office())
         if self._switchover:
@@ -311,7 +316,7 @@ class Election:
     def vacate(self) -> None:
         """Release the lease. The work must have stopped."""
         if office := self.office:
-            self.office, self._invitation, self._news = None, None, True
+            self.office, self._invitation, self.news_due = None, None, self._now
             release, (_, stamp, _) = self.voting.release(), self._ranking.own_record(self._now)
             if self.terms.leader is office.entry and self.terms.held:
                 office.entry.follow(Entry(self._ranking.own.member, stamp, self._now))
@@ -348,7 +353,8 @@ class Election:
         office = self.office = Office(self._context, ranking, self.voting, bool(chosen))
         self.terms.begin(office.token, office.entry, self._now)
         self.terms.describe(self._own_note())
-        self._news, self._bidder = True, None
+        head_start = HEAD_START * self._context.settings.interval
+        self.news_due, self._bidder = self._now + head_start, None
         self._context.endpoint.emit("info", "leading", token=office.token)
         return office
 

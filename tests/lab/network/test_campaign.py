@@ -37,29 +37,32 @@ def test_it_catches_a_leader_that_does_not_wait_for_its_predecessor(monkeypatch)
 
 
 @pytest.mark.parametrize(
-    ("owners", "name", "broken", "rule"),
+    ("owners", "name", "broken", "rule", "seed"),
     [
         (
             (lease, voting),
             "backed_for",
             lambda votes, quorum, renewal: backed_for(votes, quorum, True),
             "at once",
+            1,
         ),
-        ((lease,), "DRIFT", -0.3, "at once"),
-        ((voting.Voting,), "obstacle", lambda *_: None, "a majority"),
+        ((lease,), "DRIFT", -0.3, "at once", 1),
+        # Only about one seed in 750 shows this, so the search begins near one.
+        ((voting.Voting,), "obstacle", lambda *_: None, "a majority", 1370),
         (
             (Candidacy,),
             "_turn",
             lambda it: 1e9 * (it._ranking.holder is not it._ranking.own),
             "a majority",
+            1,
         ),
     ],
     ids=["young votes count", "no drift", "no pre-vote", "only the holder"],
 )
-def test_it_catches_a_broken_election(owners, name, broken, rule, monkeypatch):
+def test_it_catches_a_broken_election(owners, name, broken, rule, seed, monkeypatch):
     for owner in owners:
         monkeypatch.setattr(owner, name, broken)
-    assert rule in first_fault(range(1, 400), leadership=True)[1]
+    assert rule in first_fault(range(seed, seed + 400), leadership=True)[1]
 
 
 def test_it_catches_the_lost_reply_fault_and_prints_a_command_that_replays_it(

@@ -93,7 +93,10 @@ def test_the_first_leader_waits_for_every_peer_and_then_tells_them():
     bench.answer(2)
     bench.answer(3, token=1)
     assert not bench.leads
-    (_, push), _ = bench.answer(3)
+    assert (bench.answer(3), bench.leads) == ([], True)  # its work has a head start
+    bench.run(1.02)
+    assert bench.times(Push) == [1.02, 1.02]
+    push = bench.sent[-1][2]
     assert (push.term[:2], push.term.record[0].id, push.term.record[2]) == ((1, True), bench.id, 0)
     assert (bench.logged("leading"), bench.watch.belief().leader) == ([{"token": 1}], "agent-1")
 
