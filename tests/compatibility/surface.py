@@ -116,6 +116,10 @@ def has_run():
 
 async def routes(kind, address, *more):
     async with aiohttp.ClientSession(f"http://{address}") as session:
+        # Drops have a metric only once there is one, and another scenario's stray can be that one.
+        while not (status := await (await session.get("/status")).json())["dropped"]:
+            with Stranger() as stranger:
+                stranger.say(status["address"], "nonsense")
         for method, path in (("GET", "/status"), ("GET", "/metrics"), ("GET", "/healthz"), *more):
             async with session.request(method, path, data="5" if method == "PUT" else None) as got:
                 where = f"route {kind} {method} {path}"
@@ -228,7 +232,7 @@ async def leading():
             await events.seen("slow_to_stop")
 
     options = {"algorithm": "watch", "interval": 0.05, "pause_timeout": 60, "on_event": events}
-    async with Agent(1, bind=FREE, http=FREE, grace=0.05, **options) as agent:
+    async with Agent(1, bind=FREE, http=FREE, grace=0.05, cluster="leading", **options) as agent:
         job = asyncio.create_task(agent.lead(slow_to_stop))
         await working.wait()
         await routes("leader", agent.http_address)
@@ -290,7 +294,7 @@ async def hooks_and_keys(folder):
 async def running():
     with Stranger() as mute:
         flags = [f"--peer={mute.address}", f"--http={FREE}", "--interval=0.05"]
-        flags += ["--value-command=echo 1", "--pause-timeout=60"]
+        flags += ["--value-command=echo 1", "--pause-timeout=60", "--cluster=running"]
         async with process("run", *flags, "--", "sleep", "60") as (child, line_of):
             await line_of("no_fixed_port")
             started = await line_of("started")
