@@ -279,3 +279,12 @@ def test_the_one_that_stood_in_tells_a_holder_that_returns_unaware(own, tells):
     bench.learn(50, 40)
     bench.hear(Push([], [gone(50, 5)], ["closed"]))
     assert ((50, Push([], [gone(50, 5)])) in bench.learn(50, stamp=6)) == tells
+
+
+def test_a_change_among_the_runners_up_is_not_logged_but_reaches_the_driver():
+    bench = Bench()
+    bench.learn(50)
+    bench.forget()
+    bench.machine.endpoint.moved = False
+    bench.learn(40)
+    assert (bench.events(), bench.machine.endpoint.moved) == ([], True)
