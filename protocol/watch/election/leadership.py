@@ -353,7 +353,8 @@ class Election:
         office = self.office = Office(self._context, ranking, self.voting, bool(chosen))
         self.terms.begin(office.token, office.entry, self._now)
         self.terms.describe(self._own_note())
-        head_start = HEAD_START * self._context.settings.interval
+        # Whoever asked for a switchover goes on to use the cluster as soon as it is done.
+        head_start = 0 if chosen else HEAD_START * self._context.settings.interval
         self.news_due, self._bidder = self._now + head_start, None
         self._context.endpoint.emit("info", "leading", token=office.token)
         return office

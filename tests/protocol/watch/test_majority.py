@@ -461,3 +461,10 @@ def test_a_leaver_that_stays_to_vote_is_no_longer_the_holder():
     hosts.election(2).promise.see("legacy")  # so it stands only as the holder
     hosts.world.call(hosts[1], lambda machine, now: machine.hand_over(now))
     assert hosts.until(2) < AT_ONCE
+
+
+def test_all_are_told_of_the_new_leader_as_a_switchover_returns():
+    hosts = led()
+    assert hosts.switch_over(2, to="2") is None
+    hosts.world.run(1.5 * hosts.world.links.delay)
+    assert [hosts[n].machine.watch.belief().leader for n in (1, 2, 3)] == ["2"] * 3
