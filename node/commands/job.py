@@ -61,6 +61,11 @@ class Job:
     def running(self) -> bool:
         return self._outcome is not None and not self._outcome.done()
 
+    @property
+    def _behind(self) -> bool:
+        """The guard has stopped reading, so orders would pile up."""
+        return self._writer.transport.get_write_buffer_size() > 0
+
     async def follow(self, lead: Lead, variables: Callable[[], Mapping[str, str]]) -> int | None:
         """Run whenever the agent leads. The exit code, or None if the agent leaves first."""
 
@@ -79,19 +84,18 @@ class Job:
 
     def prepare(self) -> None:
         """Have the next job's process forked now, so that it starts sooner."""
-        if not (self._group or self._writer.transport.get_write_buffer_size()):
+        if not (self._group or self._behind):
             self._order("prepare")
 
     def send_signal(self, number: int) -> bool:
         """To its first process alone, which knows what its children should get."""
-        if sent := self.running and not self._writer.transport.get_write_buffer_size():
+        if sent := self.running and not self._behind:
             self._order("signal", number)
         return sent
 
     def tell(self, deadline: Deadline) -> None:
         self._renewed.set()
-        # A guard that is behind misses some, which can only end the job sooner.
-        if not self._writer.transport.get_write_buffer_size():
+        if not self._behind:  # to miss some can only end the job sooner
             stop_by, kill_by, release, voters = deadline
             self._order("deadline", stop_by, kill_by, release.hex(), voters)
 
