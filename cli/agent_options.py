@@ -1,14 +1,12 @@
 """What `agent` and `run` share: their options, and the agent that those describe."""
 
 import math
-from collections.abc import Callable
 from random import Random
-from typing import Any, Literal
+from typing import Literal
 
-import click
-
-from maxgossip.cli.options import SECONDS, TOKEN, F, Parsed, number, option, utf8
-from maxgossip.cli.serving import arguments_as_options, serving_options
+from maxgossip.cli.option_table import Option, Options
+from maxgossip.cli.option_types import LABEL, SECONDS, TOKEN, Choice, IntRange, Parsed, number, utf8
+from maxgossip.cli.serving import SERVING_OPTIONS
 from maxgossip.node.agent import default_name
 from maxgossip.node.daemon import Daemon, Hooks
 from maxgossip.protocol.settings import (
@@ -44,170 +42,159 @@ def _tag(text: str) -> tuple[str, str]:
 VALUE = Parsed("number|none|random", _value)
 
 
-def agent_options(command: F) -> F:
-    options = (
-        option(
-            "--coordinator",
-            multiple=True,
-            metavar="HOST:PORT",
-            example="127.0.0.1:7400",
-            help="Where to find peers. Repeat it, and any one may fail.",
-        ),
-        option(
-            "--peer",
-            "peers",
-            multiple=True,
-            metavar="HOST:PORT",
-            example="127.0.0.1:7401",
-            help="An agent to gossip with; repeatable.",
-        ),
-        option(
-            "--bind",
-            metavar="HOST:PORT",
-            example="127.0.0.1:7401",
-            help="Where to listen.  [default: a free port, on the route to its contact]",
-        ),
-        option(
-            "--advertise",
-            metavar="HOST:PORT",
-            example="192.0.2.7:7401",
-            help="Where others reach it, if not where it listens.",
-        ),
-        option(
-            "--name",
-            example="sensor-7",
-            help="Its name in logs.  [default: host name and a suffix]",
-        ),
-        option(
-            "--tag",
-            "tags",
-            multiple=True,
-            type=Parsed("key=value", _tag),
-            example="url=http://web-1:8080",
-            help="watch: a label that every agent knows while this one holds or leads; repeatable.",
-        ),
-        option(
-            "--aggregate",
-            type=click.Choice(["max", "min"]),
-            default="max",
-            help="The same in the whole cluster.",
-        ),
-        option(
-            "--interval", type=SECONDS, default=DEFAULT_INTERVAL_S, help="Between its exchanges."
-        ),
-        option(
-            "--threshold",
-            default="auto",
-            metavar="N|auto|grow",
-            help="timeout, hybrid: T*, the age at which an estimate is discarded.",
-        ),
-        option(
-            "--smoothing",
-            type=SECONDS,
-            is_flag=False,
-            flag_value="1",
-            example="2",
-            help="Also log an estimate that falls gradually, with this half-life (1 if left out).",
-        ),
-        option(
-            "--profile",
-            type=click.Choice(list(PROFILES)),
-            default="lan",
-            help="watch: sets the two timeouts below, unless they are given."
-            " wan is 3 and 15, and fast 0.025 and 10.",
-        ),
-        option(
-            "--failure-timeout",
-            type=SECONDS,
-            example="2",
-            help="watch: how long a silent holder is sat out.  [default: 1.5 intervals]",
-        ),
-        option(
-            "--pause-timeout",
-            type=SECONDS,
-            example="30",
-            help="watch: how long a stalled holder is sat out while its host answers."
-            "  [default: 10, or --failure-timeout if that is given]",
-        ),
-        option(
-            "--margin",
-            type=number("number", 0, math.inf),
-            default=0,
-            example="10",
-            help="watch: a leader yields only to a value better by more than this; inf is never.",
-        ),
-        option(
-            "--min-agents",
-            type=click.IntRange(1, MOST_MIN_AGENTS),
-            default=1,
-            example="2",
-            help="watch: a leader needs so many votes, its own included. Set it to a majority.",
-        ),
-        option(
-            "--lease",
-            type=SECONDS,
-            example="2",
-            help="watch: a leader that is cut off or frozen has stopped within this time."
-            "  [default: 12.1, or with --min-agents 1 the pause timeout]",
-        ),
-        option(
-            "--strict-lease",
-            is_flag=True,
-            help="watch: take no closed port as proof of a crash. Wait for a release or the lease.",
-        ),
-        option(
-            "--no-lifeline",
-            is_flag=True,
-            help="watch: use no TCP, so that every fault is a silence.",
-        ),
-        serving_options,
-        option(
-            "--status-interval",
-            type=SECONDS,
-            default=DEFAULT_STATUS_INTERVAL_S,
-            help="Between its status lines.",
-        ),
-        option(
-            "--http-token",
-            type=TOKEN,
-            example="s3cret",
-            help="Allows changes over HTTP from beyond 127.0.0.1 and ::1.",
-        ),
-        option(
-            "--require-token",
-            is_flag=True,
-            help="Demand --http-token of 127.0.0.1 and ::1 too, as behind a local proxy.",
-        ),
-        option(
-            "--value-command", metavar="COMMAND", help="A shell command whose output is the value."
-        ),
-        option(
-            "--value-interval", type=SECONDS, default=1.0, help="Between runs of --value-command."
-        ),
-        option(
-            "--on-change",
-            metavar="COMMAND",
-            help="A shell command to run on each change, with $MAXGOSSIP_ESTIMATE and"
-            " $MAXGOSSIP_HOLDER.",
-        ),
-        option(
-            "--on-leader",
-            metavar="COMMAND",
-            help="A shell command to run on each change of leader, with $MAXGOSSIP_LEADER.",
-        ),
-        option(
-            "--command-timeout", type=SECONDS, default=10.0, help="A shell command is then killed."
-        ),
-    )
-    for add in reversed(options):
-        command = add(command)
-    return command
+AGENT_OPTIONS = (
+    Option(
+        "--coordinator",
+        multiple=True,
+        metavar="HOST:PORT",
+        example="127.0.0.1:7400",
+        help="Where to find peers. Repeat it, and any one may fail.",
+    ),
+    Option(
+        "--peer",
+        "peers",
+        multiple=True,
+        metavar="HOST:PORT",
+        example="127.0.0.1:7401",
+        help="An agent to gossip with; repeatable.",
+    ),
+    Option(
+        "--bind",
+        metavar="HOST:PORT",
+        example="127.0.0.1:7401",
+        help="Where to listen.  [default: a free port, on the route to its contact]",
+    ),
+    Option(
+        "--advertise",
+        metavar="HOST:PORT",
+        example="192.0.2.7:7401",
+        help="Where others reach it, if not where it listens.",
+    ),
+    Option(
+        "--name",
+        type=LABEL,
+        example="sensor-7",
+        help="Its name in logs.  [default: host name and a suffix]",
+    ),
+    Option(
+        "--tag",
+        "tags",
+        multiple=True,
+        type=Parsed("key=value", _tag),
+        example="url=http://web-1:8080",
+        help="watch: a label that every agent knows while this one holds or leads; repeatable.",
+    ),
+    Option(
+        "--aggregate",
+        type=Choice(["max", "min"]),
+        default="max",
+        help="The same in the whole cluster.",
+    ),
+    Option("--interval", type=SECONDS, default=DEFAULT_INTERVAL_S, help="Between its exchanges."),
+    Option(
+        "--threshold",
+        default="auto",
+        metavar="N|auto|grow",
+        help="timeout, hybrid: T*, the age at which an estimate is discarded.",
+    ),
+    Option(
+        "--smoothing",
+        type=SECONDS,
+        is_flag=False,
+        flag_value="1",
+        example="2",
+        help="Also log an estimate that falls gradually, with this half-life (1 if left out).",
+    ),
+    Option(
+        "--profile",
+        type=Choice(PROFILES),
+        default="lan",
+        help="watch: sets the two timeouts below, unless they are given."
+        " wan is 3 and 15, and fast 0.025 and 10.",
+    ),
+    Option(
+        "--failure-timeout",
+        type=SECONDS,
+        example="2",
+        help="watch: how long a silent holder is sat out.  [default: 1.5 intervals]",
+    ),
+    Option(
+        "--pause-timeout",
+        type=SECONDS,
+        example="30",
+        help="watch: how long a stalled holder is sat out while its host answers."
+        "  [default: 10, or --failure-timeout if that is given]",
+    ),
+    Option(
+        "--margin",
+        type=number("number", 0, math.inf),
+        default=0,
+        example="10",
+        help="watch: a leader yields only to a value better by more than this; inf is never.",
+    ),
+    Option(
+        "--min-agents",
+        type=IntRange(1, MOST_MIN_AGENTS),
+        default=1,
+        example="2",
+        help="watch: a leader needs so many votes, its own included. Set it to a majority.",
+    ),
+    Option(
+        "--lease",
+        type=SECONDS,
+        example="2",
+        help="watch: a leader that is cut off or frozen has stopped within this time."
+        "  [default: 12.1, or with --min-agents 1 the pause timeout]",
+    ),
+    Option(
+        "--strict-lease",
+        is_flag=True,
+        help="watch: take no closed port as proof of a crash. Wait for a release or the lease.",
+    ),
+    Option(
+        "--no-lifeline",
+        is_flag=True,
+        help="watch: use no TCP, so that every fault is a silence.",
+    ),
+    *SERVING_OPTIONS,
+    Option(
+        "--status-interval",
+        type=SECONDS,
+        default=DEFAULT_STATUS_INTERVAL_S,
+        help="Between its status lines.",
+    ),
+    Option(
+        "--http-token",
+        type=TOKEN,
+        example="s3cret",
+        help="Allows changes over HTTP from beyond 127.0.0.1 and ::1.",
+    ),
+    Option(
+        "--require-token",
+        is_flag=True,
+        help="Demand --http-token of 127.0.0.1 and ::1 too, as behind a local proxy.",
+    ),
+    Option("--value-command", metavar="COMMAND", help="A shell command whose output is the value."),
+    Option("--value-interval", type=SECONDS, default=1.0, help="Between runs of --value-command."),
+    Option(
+        "--on-change",
+        metavar="COMMAND",
+        help="A shell command to run on each change, with $MAXGOSSIP_ESTIMATE and"
+        " $MAXGOSSIP_HOLDER.",
+    ),
+    Option(
+        "--on-leader",
+        metavar="COMMAND",
+        help="A shell command to run on each change of leader, with $MAXGOSSIP_LEADER.",
+    ),
+    Option("--command-timeout", type=SECONDS, default=10.0, help="A shell command is then killed."),
+)
 
 
-def value_failures_option(default: int) -> Callable[[F], F]:
-    return option(
+def value_failures_option(default: int) -> Option:
+    return Option(
         "--value-failures",
-        type=click.IntRange(min=0),
+        type=IntRange(0),
         default=default,
         example="3",
         help="After so many failures of --value-command in a row it has no value. 0 is never.",
@@ -215,7 +202,7 @@ def value_failures_option(default: int) -> Callable[[F], F]:
 
 
 def new_agent(
-    default: Value, to_stderr: bool, options: dict[str, Any], kind: type[Log] = Log
+    default: Value, to_stderr: bool, options: Options, kind: type[Log] = Log
 ) -> tuple[Daemon, Log]:
     """`default` is its value where neither --value nor --value-command gives one."""
     value, name, level = (options.pop(key) for key in ("value", "name", "log_level"))
@@ -224,9 +211,8 @@ def new_agent(
     hooks = Hooks(**{key: options.pop(key) for key in Hooks._fields})
     options["lifeline"] = not options.pop("no_lifeline")
     first = default if value is None else None if value == "none" else value
-    with arguments_as_options():
-        options["tags"] = checked("tags", check_tags, options["tags"])
-        agent = Daemon(
-            first, hooks, value is None, name=name, on_event=log, trace=level == "debug", **options
-        )
+    options["tags"] = checked("tags", check_tags, options["tags"])
+    agent = Daemon(
+        first, hooks, value is None, name=name, on_event=log, trace=level == "debug", **options
+    )
     return agent, log

@@ -7,7 +7,8 @@ from random import Random
 
 import click
 
-from maxgossip.cli.options import bad_option, number, option
+from maxgossip.cli.option_types import number
+from maxgossip.cli.options import bad_option, option
 from maxgossip.lab.bench.results import ROWS
 from maxgossip.lab.bench.systems import BASELINE, SERF_INTERVAL, SYSTEMS
 

@@ -6,7 +6,8 @@ from random import Random
 import click
 
 from maxgossip.cli.log_options import log_file_at, plain_errors
-from maxgossip.cli.options import number, option
+from maxgossip.cli.option_types import number
+from maxgossip.cli.options import option
 
 
 @click.command("churn")

@@ -7,7 +7,8 @@ from random import Random
 import click
 
 from maxgossip.cli.log_options import log_file_at, page_option, page_socket, plain_errors
-from maxgossip.cli.options import number, option
+from maxgossip.cli.option_types import number
+from maxgossip.cli.options import option
 
 
 @click.command("demo")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TextIO
 
 import click
 
+from maxgossip.cli.option_types import LABEL
 from maxgossip.cli.options import F, bad_option, option
 from maxgossip.observe.errors import ReportError
 
@@ -26,7 +27,11 @@ def log_options(command: F) -> F:
             help="Read the logs and events of this folder's Compose project from Docker.",
         ),
         option(
-            "--cluster", metavar="NAME", example="default", help="Which, if the logs hold several."
+            "--cluster",
+            type=LABEL,
+            metavar="NAME",
+            example="default",
+            help="Which, if the logs hold several.",
         ),
     )
     for add in reversed(options):

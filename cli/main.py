@@ -1,13 +1,12 @@
 """The `maxgossip` command."""
 
 import importlib
-import os
-import sys
 
 import click
 
-from maxgossip.cli.options import blame_negative_number, describe_usage_error
-from maxgossip.protocol.text import printable
+from maxgossip.cli.failure import Failure, exit_after
+from maxgossip.cli.option_table import ServiceCommand
+from maxgossip.cli.options import blame_negative_number, click_command, describe_usage_error
 
 COMMANDS = (
     "demo",
@@ -38,8 +37,9 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"maxgossip.cli.{cmd_name}").command
-        return command
+        module = importlib.import_module(f"maxgossip.cli.{cmd_name}")
+        command: click.Command | ServiceCommand = module.command
+        return click_command(cmd_name, command) if isinstance(command, ServiceCommand) else command
 
     def invoke(self, ctx: click.Context) -> object:
         words = list(ctx.args)
@@ -67,28 +67,19 @@ def group() -> None:
 
 
 def main() -> None:
+    exit_after(run_group)
+
+
+def run_group() -> int | None:
     try:
-        sys.exit(group.main(prog_name="maxgossip", standalone_mode=False))
+        code: int | None = group.main(prog_name="maxgossip", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
-        sys.exit(error.exit_code)
+        return error.exit_code
     except click.UsageError as error:
-        _fail(describe_usage_error(error), 2)
+        raise Failure(describe_usage_error(error), 2) from None
     except click.ClickException as error:
-        _fail(error.format_message(), error.exit_code)
+        raise Failure(error.format_message(), error.exit_code) from None
     except click.Abort:
-        sys.exit(130)
-    except BrokenPipeError:
-        # Python flushes standard output once more on the way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
-    except OSError as error:
-        _fail(str(error), 1)
-    except MemoryError:
-        pass  # the exception holds what filled the memory, so it must go before anything is said
-    _fail("out of memory: give it less input, or more memory (see `ulimit -v`)", 1)
-
-
-def _fail(message: str, code: int) -> None:
-    click.echo(f"maxgossip: {printable(message)}", err=True)
-    sys.exit(code)
+        return 130
+    return code

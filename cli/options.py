@@ -1,25 +1,16 @@
-"""Options that are environment variables too, and whose errors end in an example."""
+"""Options for click that are environment variables too, and whose errors end in an example."""
 
-import math
-import re
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
-from maxgossip.protocol.settings import LONGEST_S, SHORTEST_S
+from maxgossip.cli.option_table import ServiceCommand, complaint, variable
+from maxgossip.cli.option_types import Choice, IntRange, OptionType, Parsed
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-_LABELS = ("--name", "--cluster")
-_TIME_PART = r"\s*(\d{1,12}(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
-_UNIT_MS = {
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1000),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60_000),
-    **dict.fromkeys(("h", "hr", "hour", "hours"), 3_600_000),
-}
 
 
 class _Option(click.Option):
@@ -28,21 +19,10 @@ class _Option(click.Option):
         self.example = example
 
 
-def option(flag: str, *names: str, **kwargs: Any) -> Callable[[F], F]:
-    """`click.option`, with `example=` for errors. Without one, an error shows the default."""
-    variable = "MAXGOSSIP_" + flag.removeprefix("--").upper().replace("-", "_")
-    kwargs.setdefault("show_default", True)
-    if flag in _LABELS:
-        kwargs.setdefault("type", Parsed("text", utf8))
-    return click.option(flag, *names, cls=_Option, envvar=variable, **kwargs)
-
-
-class Parsed(click.ParamType):  # type: ignore[type-arg]  # generic only in newer clicks
-    """An option read by a function that raises ValueError with the cause."""
-
-    def __init__(self, name: str, parse: Callable[[str], object]) -> None:
-        self.name = name
-        self._parse = parse
+class _Parsed(click.ParamType):  # type: ignore[type-arg]  # generic only in newer clicks
+    def __init__(self, parsed: Parsed) -> None:
+        self.name = parsed.name
+        self._parse = parsed.parse
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
@@ -51,44 +31,36 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]  # generic only in newe
             self.fail(str(error), param, ctx)
 
 
-def number(name: str, low: float, high: float) -> Parsed:
-    """A float within bounds. `click.FloatRange` would let NaN through. Seconds may have units."""
-
-    def parse(text: str) -> float:
-        try:
-            parsed = float(text)
-        except ValueError:
-            parsed = _duration(text) if name == "seconds" else math.nan
-        if not low <= parsed <= high:
-            unit = " seconds, or such a time in ms, s, m or h" if name == "seconds" else ""
-            raise ValueError(f"{text!r:.60} is not a number from {low:g} to {high:g}{unit}")
-        return parsed
-
-    return Parsed(name, parse)
+def click_type(ours: OptionType) -> Any:
+    match ours:
+        case Choice():
+            return click.Choice(ours.choices, ours.case_sensitive)
+        case IntRange():
+            return click.IntRange(ours.low, ours.high)
+        case Parsed():
+            return _Parsed(ours)
 
 
-def _duration(text: str) -> float:
-    """The seconds in `500ms`, `2 s` or `1m30s`, or NaN."""
-    parts, rest = re.findall(_TIME_PART, text.lower()), re.sub(_TIME_PART, "", text.lower())
-    if rest or not parts or any(unit not in _UNIT_MS for _, unit in parts):
-        return math.nan
-    return sum(float(amount) * _UNIT_MS[unit] for amount, unit in parts) / 1000
+def option(flag: str, *names: str, **kwargs: Any) -> Callable[[F], F]:
+    """`click.option`, with `example=` for errors. Without one, an error shows the default."""
+    kwargs.setdefault("show_default", True)
+    if isinstance(kwargs.get("type"), OptionType):
+        kwargs["type"] = click_type(kwargs["type"])
+    return click.option(flag, *names, cls=_Option, envvar=variable(flag), **kwargs)
 
 
-def utf8(text: str) -> str:
-    """Bytes that mean nothing in the locale, as in C's, are read as the wire has them."""
-    return text.encode(errors="surrogateescape").decode(errors="surrogateescape")
+def click_command(name: str, service: ServiceCommand) -> click.Command:
+    def run(**values: Any) -> None:
+        source = click.get_current_context().get_parameter_source
+        service.run({k: v for k, v in values.items() if source(k) is not ParameterSource.DEFAULT})
 
-
-def _token(text: str) -> str:
-    token = text.strip()
-    if not (token and token.isascii() and token.isprintable()):
-        raise ValueError("it must be printable ASCII")
-    return token
-
-
-SECONDS = number("seconds", SHORTEST_S, LONGEST_S)
-TOKEN = Parsed("token", _token)
+    command = click.Command(name, callback=run, help=service.start.__doc__)
+    if service.takes_words:
+        command.allow_interspersed_args = False
+        click.argument("words", nargs=-1, required=True, metavar="-- COMMAND...")(command)
+    for each in service.options:
+        option(each.flag, each.name, **each.keywords)(command)
+    return command
 
 
 def bad_option(flag: str, cause: str) -> click.BadParameter:
@@ -116,11 +88,8 @@ def describe_usage_error(error: click.UsageError) -> str:
     if not isinstance(param, _Option):
         message = " ".join(error.format_message().split())
         return f"{message} See: {ctx.command_path if ctx else 'maxgossip'} --help"
-    flag = param.opts[0]
-    cause = " ".join(error.message.split()).rstrip(".") or "it is required"
-    example = param.example or param.to_info_dict()["default"]
-    shown = flag if param.is_flag or example is None else f"{flag} {example}"
-    return f"{flag}: {cause}. Example: {shown}"
+    example = None if param.is_flag else param.example or param.to_info_dict()["default"]
+    return complaint(param.opts[0], error.message or "it is required", example)
 
 
 def _find(ctx: click.Context, flag: str) -> click.Parameter | None:

@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from maxgossip.cli.options import TOKEN, F, Parsed, option
+from maxgossip.cli.option_types import TOKEN, Parsed
+from maxgossip.cli.options import F, option
 from maxgossip.node.http.client import RequestFailed
 from maxgossip.protocol.text import printable
 from maxgossip.protocol.watch.election import candidacy, flaws

@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from maxgossip.cli.log_options import log_options, log_sources, plain_errors
-from maxgossip.cli.options import Parsed, bad_option, option
+from maxgossip.cli.option_types import Parsed
+from maxgossip.cli.options import bad_option, option
 from maxgossip.observe.analysis.report import Report, report_on
 from maxgossip.observe.analysis.span import Moment, Span, parse_moment
 from maxgossip.observe.display.as_json import json_lines

@@ -3,45 +3,46 @@
 import asyncio
 import os
 import shutil
-from typing import Any
 
-import click
-from click.core import ParameterSource
-
-from maxgossip.cli.agent_options import VALUE, agent_options, new_agent, value_failures_option
+from maxgossip.cli.agent_options import AGENT_OPTIONS, VALUE, new_agent, value_failures_option
+from maxgossip.cli.failure import Failure
 from maxgossip.cli.job_signals import JobSignals, parse_signal
 from maxgossip.cli.narration import Narration
-from maxgossip.cli.options import SECONDS, Parsed, option
+from maxgossip.cli.option_table import Option, Options, ServiceCommand, defaults
+from maxgossip.cli.option_types import SECONDS, Choice, Parsed
 from maxgossip.cli.serving import serve
 from maxgossip.node.commands.job import Command, JobError
 from maxgossip.protocol.settings import DEFAULT_GRACE_S
 from maxgossip.protocol.wire.endpoint import Event
 from maxgossip.runtime.logs import Log
 
+OPTIONS = (
+    Option(
+        "--value",
+        type=VALUE,
+        example="42",
+        help="Its priority: the best leads. With none it never does.  [default: 0]",
+    ),
+    Option(
+        "--grace", type=SECONDS, default=DEFAULT_GRACE_S, help="From the stop signal to SIGKILL."
+    ),
+    Option(
+        "--stop-signal",
+        type=Parsed("signal", parse_signal),
+        default="TERM",
+        example="QUIT",
+        help="Asks the command to stop. Sent to the agent, it stops that too.",
+    ),
+    Option(
+        "--forward-hup", is_flag=True, help="Pass SIGHUP on to the command, like other signals."
+    ),
+    Option("--algorithm", type=Choice(["watch"]), default="watch", help="Leadership needs watch."),
+    *AGENT_OPTIONS,
+    value_failures_option(default=3),
+)
 
-@click.command("run", context_settings={"allow_interspersed_args": False})
-@click.argument("words", nargs=-1, required=True, metavar="-- COMMAND...")
-@option(
-    "--value",
-    type=VALUE,
-    example="42",
-    help="Its priority: the best leads. With none it never does.  [default: 0]",
-)
-@option("--grace", type=SECONDS, default=DEFAULT_GRACE_S, help="From the stop signal to SIGKILL.")
-@option(
-    "--stop-signal",
-    type=Parsed("signal", parse_signal),
-    default="TERM",
-    example="QUIT",
-    help="Asks the command to stop. Sent to the agent, it stops that too.",
-)
-@option("--forward-hup", is_flag=True, help="Pass SIGHUP on to the command, like other signals.")
-@option(
-    "--algorithm", type=click.Choice(["watch"]), default="watch", help="Leadership needs watch."
-)
-@agent_options
-@value_failures_option(default=3)
-def command(words: tuple[str, ...], stop_signal: int, forward_hup: bool, **options: Any) -> None:
+
+def start(given: Options) -> None:
     """Run a command only while this agent leads its cluster.
 
     The command gets $MAXGOSSIP_NAME, and $MAXGOSSIP_TOKEN, which rises with each new leader. If it
@@ -54,8 +55,11 @@ def command(words: tuple[str, ...], stop_signal: int, forward_hup: bool, **optio
     Example:
       maxgossip run --coordinator 127.0.0.1:7400 -- ./scheduler
     """
-    _check_command(words[0])
-    agent, log = new_agent(0, True, options, Narration if _read_by_a_person(options) else Log)
+    options = defaults(OPTIONS) | given
+    job = Command(options.pop("words"), options.pop("stop_signal"))
+    forward_hup = options.pop("forward_hup")
+    _check_command(job.words[0])
+    agent, log = new_agent(0, True, options, Narration if _read_by_a_person(given) else Log)
     if options["peers"] and not (options["coordinator"] or options["bind"]):
         hint = "hosts that name each other with --peer need --bind too, or each will lead alone"
         log(Event("warning", "no_fixed_port", {"hint": hint}))
@@ -64,19 +68,17 @@ def command(words: tuple[str, ...], stop_signal: int, forward_hup: bool, **optio
     async def main() -> None:
         async with agent:
             # Shielded, so that at a stop the agent resigns first and that ends the command.
-            codes.append(await asyncio.shield(agent.run_command(Command(words, stop_signal))))
+            codes.append(await asyncio.shield(agent.run_command(job)))
 
     try:
-        serve(agent, main, log, JobSignals(agent, stop_signal, forward_hup, log).handlers)
+        serve(agent, main, log, JobSignals(agent, job.stop_signal, forward_hup, log).handlers)
     except JobError as error:
-        click.ClickException(str(error)).show()
-        raise SystemExit(error.exit_code) from None
+        raise Failure(str(error), error.exit_code) from None
     raise SystemExit(codes[0] if codes else 0)
 
 
-def _read_by_a_person(options: dict[str, Any]) -> bool:
-    source = click.get_current_context().get_parameter_source("log_format")
-    return os.isatty(2) and source is ParameterSource.DEFAULT and options["log_level"] != "debug"
+def _read_by_a_person(given: Options) -> bool:
+    return os.isatty(2) and "log_format" not in given and given.get("log_level") != "debug"
 
 
 def _check_command(name: str) -> None:
@@ -89,4 +91,7 @@ def _check_command(name: str) -> None:
         cause = "give its words unquoted, or after sh -c"
     else:
         cause = "there is no such file" if "/" in name else "it is not on the PATH"
-    raise click.UsageError(f"cannot run {name!r}: {cause}.")
+    raise Failure(f"cannot run {name!r}: {cause}. See: maxgossip run --help", 2)
+
+
+command = ServiceCommand(OPTIONS, start, takes_words=True)

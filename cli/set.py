@@ -3,7 +3,8 @@
 import click
 
 from maxgossip.cli.agent_options import Given, given_value
-from maxgossip.cli.options import Parsed, option
+from maxgossip.cli.option_types import Parsed
+from maxgossip.cli.options import option
 from maxgossip.cli.remote import remote_options, show, token_option
 from maxgossip.node.http.client import put_value
 from maxgossip.protocol.wire.addresses import Address

@@ -8,7 +8,8 @@ import click
 from click.core import ParameterSource
 from rich.console import Console
 
-from maxgossip.cli.options import Parsed, bad_option, number, option
+from maxgossip.cli.option_types import Parsed, number
+from maxgossip.cli.options import bad_option, option
 from maxgossip.cli.simulate_network import NETWORK_FLAGS, network_options, run_network
 from maxgossip.lab.common.progress import show_progress
 from maxgossip.lab.common.trajectories import plot_timeline
@@ -29,7 +30,7 @@ _MOST_LEVELS = 10**8  # of all agents together, at 8 bytes each
 _POSITIVE = number("time", 0.001, _LONGEST)
 # For an option that may be given with no value.
 _TIME_OR_AUTO: dict[str, Any] = {
-    "type": Parsed("time", lambda text: text if text == "auto" else _POSITIVE(text)),
+    "type": Parsed("time", lambda text: text if text == "auto" else _POSITIVE.parse(text)),
     "is_flag": False,
     "flag_value": "auto",
     "metavar": "[TIME]",

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from maxgossip.cli.options import SECONDS, F, bad_option, number, option
+from maxgossip.cli.option_types import SECONDS, number
+from maxgossip.cli.options import F, bad_option, option
 from maxgossip.lab.common.progress import show_progress
 from maxgossip.lab.common.trajectories import plot_timeline
 from maxgossip.lab.network import outcome as summary

@@ -4,7 +4,8 @@ import json
 
 import click
 
-from maxgossip.cli.options import Parsed, option, utf8
+from maxgossip.cli.option_types import Parsed, utf8
+from maxgossip.cli.options import option
 from maxgossip.cli.remote import asked, remote_options, token_option
 from maxgossip.node.http.client import post_switchover
 from maxgossip.protocol.text import check_label, printable

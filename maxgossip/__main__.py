@@ -23,11 +23,15 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # What loads here stays to the end, so looking for garbage in it only slows the start and exit.
     gc.disable()
+    is_service = _SERVICES.intersection(sys.argv[1:2])
     try:
-        from maxgossip.cli.main import main as command
+        if is_service:
+            from maxgossip.cli.quick_start import main as command
+        else:
+            from maxgossip.cli.main import main as command
     except KeyboardInterrupt:
         sys.exit(130)
-    if not _SERVICES.intersection(sys.argv[1:2]):  # those load more: see `run_until_stopped`
+    if not is_service:  # those load more: see `run_until_stopped`
         gc.freeze()
         gc.enable()
     command()

@@ -1,11 +1,10 @@
 """Durations and addresses, as people type them."""
 
-import click
 import pytest
 
 from maxgossip import Agent, Coordinator
 from maxgossip.cli.main import group
-from maxgossip.cli.options import SECONDS
+from maxgossip.cli.option_types import SECONDS
 from maxgossip.runtime.service import own_address
 from tests.node.support import FREE, INTERVAL, agree, maxgossip
 
@@ -24,13 +23,13 @@ from tests.node.support import FREE, INTERVAL, agree, maxgossip
     ],
 )
 def test_a_time_may_have_units(text, seconds):
-    assert SECONDS.convert(text, None, None) == seconds
+    assert SECONDS.parse(text) == seconds
 
 
 @pytest.mark.parametrize("text", ["ms", "-2s", "1m30", "1,5s", "2 fortnights", "2h", "nans", ""])
 def test_a_time_that_is_unclear_or_out_of_range_is_refused(text):
-    with pytest.raises(click.BadParameter):
-        SECONDS.convert(text, None, None)
+    with pytest.raises(ValueError, match="is not a number from"):
+        SECONDS.parse(text)
 
 
 @pytest.mark.parametrize(
