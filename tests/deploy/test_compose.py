@@ -86,11 +86,11 @@ def check_report(compose, stopped, killed, before_kill, survivors, stop_took):
     assert stop["reconverge"]["min"] - 1e-3 <= stop_took <= stop["reconverge"]["max"] + 1e-3
 
     # The signal arrived between our command and the end that the engine saw.
-    dead_by = moment(inspect(killed.container)["State"]["FinishedAt"])
-    assert moment(kill["earliest"]) <= dead_by
+    finished_at = moment(inspect(killed.container)["State"]["FinishedAt"])
+    assert moment(kill["earliest"]) <= finished_at
     assert moment(kill["latest"]) >= before_kill
     assert kill["reconverge"]["min"] <= recovery(survivors, truth, before_kill)
-    assert kill["reconverge"]["max"] >= recovery(survivors, truth, dead_by)
+    assert kill["reconverge"]["max"] >= recovery(survivors, truth, finished_at)
 
 
 def recovery(agents, truth, since):
