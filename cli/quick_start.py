@@ -23,11 +23,13 @@ def _start() -> int | None:
     try:
         given = read(service, sys.argv[2:], os.environ)
     except (GetoptError, ValueError):
-        from maxgossip.cli.main import run_group
+        pass  # a service that ran in here would have this error in all its tracebacks
+    else:
+        service.run(given)
+        return 0
+    from maxgossip.cli.main import run_group
 
-        return run_group()
-    service.run(given)
-    return 0
+    return run_group()
 
 
 def read(service: ServiceCommand, words: list[str], environment: Mapping[str, str]) -> Options:

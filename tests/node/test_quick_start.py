@@ -1,6 +1,7 @@
 """Whatever line a service reads without click, click would have read alike."""
 
 import os
+import sys
 from getopt import GetoptError
 from unittest.mock import patch
 
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from maxgossip.cli import agent, coordinator, run
 from maxgossip.cli.option_table import ServiceCommand, defaults, variable
 from maxgossip.cli.options import click_command
-from maxgossip.cli.quick_start import read
+from maxgossip.cli.quick_start import main, read
 
 SERVICES = {"agent": agent.command, "run": run.command, "coordinator": coordinator.command}
 ODD = ["", " ", "0", "1", "-1", "33", "true", "no", "INFO", "a=1 b=2", "--", "-", "-h", "--bind"]
@@ -91,3 +92,12 @@ def test_nor_is_any_mixture(service, data):
     for more, variables in data.draw(st.lists(st.sampled_from(parts), max_size=4)):
         words, environment = words + more, environment | variables
     by_either(service, words + data.draw(st.sampled_from([[], job(service)])), environment)
+
+
+def test_a_later_traceback_says_nothing_of_the_hand_over_to_click(monkeypatch):
+    handled = []
+    monkeypatch.setattr(agent.command, "start", lambda _: handled.append(sys.exception()))
+    monkeypatch.setattr(sys, "argv", ["maxgossip", "agent", "--value", "-5"])
+    with pytest.raises(SystemExit):
+        main()
+    assert handled == [None]
