@@ -127,6 +127,10 @@ class Role:
         self._driver.flush()
         return allowed
 
+    async def start_work_when_allowed(self) -> None:
+        while not self.start_work():
+            await self._moved.wait()
+
     def work_ended(self) -> None:
         self._watch.work_ended(clock.now())
         self._driver.flush()

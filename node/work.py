@@ -28,9 +28,9 @@ class Work:
 
     async def lead(self, job: Callable[[], Awaitable[T]]) -> T | None:
         while await self._states.until(lambda state: state.is_leader):
-            if (task := self._start(job)) is None:
-                await asyncio.sleep(0)
-                continue
+            task = asyncio.create_task(self._call(job))
+            self._running.add(task)
+            task.add_done_callback(self._ended)
             lost = asyncio.create_task(self._states.until(lambda state: not state.is_leader))
             try:
                 either: list[asyncio.Future[Any]] = [task, lost]
@@ -53,19 +53,9 @@ class Work:
     async def stopped(self) -> None:
         await outlast(*self._running)
 
-    def _start(self, job: Callable[[], Awaitable[T]]) -> "asyncio.Future[T] | None":
-        """None if the role is lost already: the state that woke us can be a datagram behind."""
-        if not self._role().start_work():
-            return None
-        task = asyncio.create_task(self._call(job))
-        self._running.add(task)
-        task.add_done_callback(self._ended)
-        return task
-
     async def _call(self, job: Callable[[], Awaitable[T]]) -> T:
-        """A datagram can also come before a task's first step. The job would find no token."""
-        if not self._role().start_work():
-            await asyncio.Future()  # until `lead` cancels it
+        """It asks in the job's own first step, since any datagram before that can take the role."""
+        await self._role().start_work_when_allowed()
         return await job()
 
     def _ended(self, task: "asyncio.Future[Any]") -> None:

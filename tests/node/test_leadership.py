@@ -8,6 +8,8 @@ from contextlib import AsyncExitStack
 import pytest
 
 from maxgossip import Agent, Change, Coordinator
+from maxgossip.node.commands.job import Command
+from maxgossip.node.daemon import Daemon, Hooks
 from maxgossip.node.role import Role
 from tests.machines import EVERY_ALGORITHM
 from tests.node.support import FREE, INTERVAL, agents_with, agree, named, until
@@ -286,19 +288,31 @@ async def test_blocking_work_holds_the_handover():
     assert held and await leading is None
 
 
-async def test_a_job_never_begins_without_a_token_though_the_role_goes_just_before(monkeypatch):
-    start_work, tokens = Role.start_work, []
+async def test_a_job_never_begins_without_a_token_though_the_role_goes_just_before():
+    async def job():
+        return agent.token
 
-    def then_lose_the_role(role):
-        monkeypatch.setattr(Role, "start_work", start_work)
+    async with watch(1) as agent:
+        await until(lambda: agent.is_leader)
         for value in (None, 1):
             asyncio.get_running_loop().call_soon(agent.set_value, value)
-        return start_work(role)
+        assert await agent.lead(job) == agent.token is not None
 
-    async def job():
-        tokens.append(agent.token)
 
-    monkeypatch.setattr(Role, "start_work", then_lose_the_role)
-    async with watch(1) as agent:
-        await agent.lead(job)
-        assert tokens == [agent.token] != [None]
+async def test_a_command_gets_its_terms_token_though_the_role_goes_as_it_starts(monkeypatch):
+    start_work, tokens = Role.start_work, []
+
+    def then_resign(role):
+        allowed = start_work(role)
+        tokens.append(role.token)
+        role.resign()
+        return allowed
+
+    async def token_of(job, variables):
+        return variables["MAXGOSSIP_TOKEN"]
+
+    monkeypatch.setattr(Role, "start_work", then_resign)
+    monkeypatch.setattr("maxgossip.node.commands.job.Job.run", token_of)
+    hooks = Hooks(None, 1, 3, None, 1)
+    async with Daemon(1, hooks, False, algorithm="watch", bind=FREE, interval=INTERVAL) as agent:
+        assert [await agent.run_command(Command(["true"]))] == [f"{token:d}" for token in tokens]
