@@ -9,8 +9,6 @@ from maxgossip.protocol.settings import Settings
 from maxgossip.protocol.wire.addresses import format_address
 from tests.machines import STRANGER, Journal
 
-pytestmark = pytest.mark.simulated
-
 LEASE = 5
 
 
@@ -184,6 +182,7 @@ def datagrams_to_voters(cluster, seconds):
     return list(heard)
 
 
+@pytest.mark.simulated
 def test_the_leases_traffic_with_1000_replicas_is_within_twice_that_with_10():
     def traffic(agents):
         cluster = voters()

@@ -9,8 +9,6 @@ from maxgossip.lab.network.kernels import watch_of
 from maxgossip.node.timetable import Every
 from tests.protocol.watch.election.test_named import leaders, led
 
-pytestmark = pytest.mark.simulated
-
 
 class Scheduled:
     def __init__(self):
