@@ -7,7 +7,7 @@ import pytest
 from maxgossip.protocol.watch.election.electorate import HINTS
 from maxgossip.protocol.watch.election.lease import Release, Vote
 from maxgossip.protocol.watch.election.named import PATIENCE, TERM_BYTES, VOTE_BYTES
-from maxgossip.protocol.watch.messages import NO_LEASE, Ballot, Term, VoterInfo
+from maxgossip.protocol.watch.messages import NO_LEASE, Answer, Ballot, Term, VoterInfo
 from tests.protocol.watch.bench import CODEC, member
 from tests.protocol.watch.election.asker import OWN, Asker
 
@@ -147,6 +147,8 @@ def test_any_other_looks_only_when_gossip_has_long_named_no_leader():
     assert (len(asker.asks()), asker.at(10).named.review()) == (3, PATIENCE)
     asker.terms.hear(TERM, LEASE_INFO, "10.0.0.1", 10)
     assert (asker.named.review(), asker.asks()) == (10 + 5 + PATIENCE, [])
+    asker.terms.hear(Term(7, False, (member(200), 2, 0)), LEASE_INFO, "10.0.0.1", 10)
+    assert asker.named.review() == PATIENCE
 
 
 def test_a_release_goes_to_the_voters_at_once_and_asks_for_no_answer():
@@ -175,3 +177,7 @@ def test_a_replica_has_no_vote_and_says_only_whether_it_could_lead():
     round = named.ask(0, standing=True).ballot.round
     assert named.voter_info(round) == VoterInfo(OWN, "silent", True, 0, True, None)
     assert not named.voter_info(round, eligible=False).eligible
+    answer = Answer(1, TERM.record, False, [], [], None, None, named.voter_info(None))
+    assert named.hear(answer, None) == answer.voter_info
+    of_an_old_release = named.hear(answer._replace(voter_info=None), None)
+    assert of_an_old_release == VoterInfo(member(200).id, "free", False, 0, False, None)
