@@ -1,5 +1,6 @@
 """An agent's side of named voters, to which a test gives every answer by hand."""
 
+from maxgossip.protocol.watch.election.lease import Vote
 from maxgossip.protocol.watch.election.named import Named
 from maxgossip.protocol.watch.election.terms import Terms
 from maxgossip.protocol.watch.messages import Tell, VoterInfo
@@ -45,3 +46,11 @@ class Asker:
         """Take what it has logged."""
         events, self.endpoint.events = list(map(tuple, self.endpoint.events)), []
         return events
+
+
+def grant(asker, poller, entry, seconds=5, **fields):
+    """Whether the answer was taken."""
+    voter = fields.get("voter", entry + 1)
+    vote = Vote(voter, OWN, poller.ballot.round.number, seconds, 1, False)
+    fields = {"nonce": poller.poll.nonce, "vote": vote} | fields
+    return asker.named.hear_voter(asker.tell(entry, **fields), poller)

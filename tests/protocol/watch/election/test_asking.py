@@ -5,22 +5,14 @@ import math
 import pytest
 
 from maxgossip.protocol.watch.election.electorate import HINTS
-from maxgossip.protocol.watch.election.lease import Release, Vote
+from maxgossip.protocol.watch.election.lease import Release
 from maxgossip.protocol.watch.election.named import PATIENCE, TERM_BYTES, VOTE_BYTES
 from maxgossip.protocol.watch.messages import NO_LEASE, Answer, Ballot, Term, VoterInfo
 from tests.protocol.watch.bench import CODEC, member
-from tests.protocol.watch.election.asker import OWN, Asker
+from tests.protocol.watch.election.asker import OWN, Asker, grant
 
 TERM = Term(7, True, (member(200), 1, 0))
 LEASE_INFO = NO_LEASE._replace(lease_ms=5000)
-
-
-def grant(asker, poller, entry, seconds=5, **fields):
-    """Whether the answer was taken."""
-    voter = fields.get("voter", entry + 1)
-    vote = Vote(voter, OWN, poller.ballot.round.number, seconds, 1, False)
-    fields = {"nonce": poller.poll.nonce, "vote": vote} | fields
-    return asker.named.hear_voter(asker.tell(entry, **fields), poller)
 
 
 def holds(asker):

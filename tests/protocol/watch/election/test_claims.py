@@ -1,20 +1,23 @@
 """A leader's claims to the slots of a schedule, which come every 10 s from 1000 s on."""
 
 import math
+from datetime import UTC
 from types import SimpleNamespace
 
 import pytest
 
+from maxgossip.node.timetable import Every
 from maxgossip.protocol.watch.election.mark import Ruling
 from maxgossip.protocol.watch.election.slots import FIRST_RETRY_S, HINTS, Slots
-from tests.protocol.watch.election.asker import Asker
-from tests.protocol.watch.election.test_asking import grant
+from tests.protocol.watch.election.asker import Asker, grant
 
-EVERY_10_S = SimpleNamespace(
-    after=lambda time: time - time % 10_000 + 10_000,
-    latest=lambda time: time - time % 10_000,
-    format=lambda slot: slot / 1000,
-)
+
+class InSeconds(Every):
+    def format(self, slot):
+        return slot / 1000
+
+
+EVERY_10_S = InSeconds(UTC, 10_000)
 
 
 class Leader(Asker):
@@ -91,7 +94,8 @@ def test_a_run_is_logged_and_shown_and_its_slot_is_never_claimed_again(result, l
 
 
 def test_an_open_claim_is_repeated_ever_more_slowly_and_then_holds_no_handover_up():
-    leader, heartbeat = Leader(), Leader().named.timing.heartbeat
+    leader = Leader()
+    heartbeat = leader.named.timing.heartbeat
     times, holds = [0], []
     while len(times) < 12:
         times.append(leader.at(times[-1]).slots.review())

@@ -2,8 +2,9 @@
 
 import pytest
 
-from maxgossip.protocol.watch.election.roll import HINTS
+from maxgossip.protocol.watch.election.roll import HINTS, Roll
 from tests.protocol.watch.election.asker import Asker
+from tests.protocol.watch.parts import context
 
 
 def clocks(*seconds):
@@ -43,14 +44,12 @@ def test_a_silent_voter_loses_its_say_in_the_time():
 
 
 def test_the_case_of_a_name_does_not_make_another_list():
-    lower = Asker()
-    lower.context.settings = lower.context.settings._replace(voters=("voter-0:7400",))
-    roll = Asker().named.roll
-    assert type(roll)(lower.context).checksums == roll.checksums[:1] == (2184020924,)
+    lower = Roll(context(voters=("voter-0:7400",)))
+    assert lower.checksums == Asker().named.roll.checksums[:1] == (2184020924,)
 
 
 @pytest.mark.parametrize(
-    ("times", "silent"), [((0, 1, 9), False), ((0, 1, 1, 2), False), ((0, 1, 2, 2.1, 9), True)]
+    ("times", "silent"), [((0, 1, 9), False), ((0, 1, 1, 2), False), ((0, 1, 2, 2.1), True)]
 )
 @pytest.mark.parametrize("heard_before", [False, True])
 def test_a_voter_is_silent_after_four_requests_and_two_seconds(times, silent, heard_before):
@@ -58,10 +57,10 @@ def test_a_voter_is_silent_after_four_requests_and_two_seconds(times, silent, he
     if heard_before:
         asker.at(-5).named.roll.asked(1)
         asker.named.roll.heard(asker.tell(1))
-    for now in times[:4]:
+    for now in times:
         asker.at(now).named.roll.asked(1)
     assert asker.events() == [trouble(1, "silent")] * silent
-    asker.at(times[-1]).named.roll.heard(asker.tell(1))
+    asker.at(9).named.roll.heard(asker.tell(1))
     assert asker.events() == [("info", "voter_well", {"voter": "Voter-1:7400"})] * silent
 
 
